@@ -11,7 +11,7 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from greekstream.kafka.worker import Worker
+from greekstream.service.worker import Worker
 from tests.harness.client import get
 from tests.harness.waiting import until
 

@@ -4,12 +4,12 @@ import click
 
 from greekstream import __version__
 from greekstream.cli.board import board
-from greekstream.cli.book import subscribe, unsubscribe
 from greekstream.cli.calculator import implied_volatility, price
 from greekstream.cli.demo import demo, simulate
 from greekstream.cli.parameters import set_parameters
 from greekstream.cli.replay import replay
 from greekstream.cli.run import run
+from greekstream.cli.subscriptions import subscribe, unsubscribe
 from greekstream.cli.watch import watch
 
 COMMANDS = (

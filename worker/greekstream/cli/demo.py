@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import click
 
 from greekstream.cli.board import PORT, PORTS
-from greekstream.cli.book import FILE, load_options
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.file_options import file_options
 from greekstream.cli.output import counted, say
 from greekstream.cli.process import stop_on_signal, tune_memory
 from greekstream.cli.replay import load_parameters, load_ticks
+from greekstream.cli.subscriptions import FILE, load_options
 from greekstream.cli.watch import POSITIVE, SECONDS
 from greekstream.errors import UserError
 from greekstream.settings import BookSettings, PricingSettings, Settings
@@ -102,9 +102,9 @@ def _perform(settings: Settings, play: "Scenario", board_port: int, seconds: flo
     from greekstream.demo.scenario import publish_book
     from greekstream.demo.show import in_background, show
     from greekstream.kafka.loop import run_alone
-    from greekstream.kafka.worker import Worker
     from greekstream.monitoring.http import monitoring_handler
     from greekstream.monitoring.logs import configure_logs
+    from greekstream.service.worker import Worker
     from greekstream.viewer.board import Board
     from greekstream.viewer.web import board_handler
 

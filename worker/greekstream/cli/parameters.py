@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 import click
 import orjson
 
-from greekstream.cli.book import FILE
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.file_options import file_options
 from greekstream.cli.output import report_reading, say
+from greekstream.cli.subscriptions import FILE
 from greekstream.errors import UserError
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.parameters import (
@@ -90,8 +90,8 @@ def set_parameters(
       greekstream set-parameters --file samples/parameters.jsonl
     """
     from greekstream.files import read_parameters
-    from greekstream.kafka import book
     from greekstream.kafka.loop import run_alone
+    from greekstream.service import editing
 
     stated = {name: value for name, value in fields.items() if value is not None}
     named = {name for name in (symbol, reading.underlying) if name is not None}
@@ -110,9 +110,9 @@ def set_parameters(
         changes = dict(found.parameters)
     elif stated:
         _merged(underlying, None, {**stated, "volatility": None})  # faults need no broker
-        current = None if replace else run_alone(book.read_parameters(settings, underlying))
+        current = None if replace else run_alone(editing.read_parameters(settings, underlying))
         changes[underlying] = _merged(underlying, current, stated)
-    run_alone(book.write_parameters(settings, changes))
+    run_alone(editing.write_parameters(settings, changes))
     for name, parameters in changes.items():
         in_force = encode_parameters(parameters).decode() if parameters else "deleted"
         click.echo(printable(f"{name}  {in_force}"))

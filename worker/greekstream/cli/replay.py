@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from greekstream.cli.book import FILE, load_options
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.file_options import file_options
 from greekstream.cli.output import counted, progress, report_reading, say
+from greekstream.cli.subscriptions import FILE, load_options
 from greekstream.errors import UserError
 from greekstream.messages import times
 from greekstream.messages.decoding import BadRecord

@@ -21,9 +21,9 @@ def run(settings: Settings) -> None:
     Example:
       greekstream run --bootstrap-servers localhost:9092 --rate 0.04
     """
-    from greekstream.kafka.worker import Worker
     from greekstream.monitoring.http import listening, monitoring_handler
     from greekstream.monitoring.logs import configure_logs
+    from greekstream.service.worker import Worker
 
     configure_logs(settings.log_level, settings.log_format)
     tune_memory()

@@ -10,7 +10,6 @@ import orjson
 
 from greekstream.demo import market
 from greekstream.files import OptionFile
-from greekstream.kafka import book
 from greekstream.kafka.client import Writer
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.topics import Wanted, open_topics
@@ -19,6 +18,7 @@ from greekstream.messages.parameters import Parameters
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.symbols import is_option_symbol
 from greekstream.messages.tick import Tick
+from greekstream.service import editing
 from greekstream.settings import BookSettings, ClusterSettings
 
 _MOST_ASSETS = 5
@@ -69,8 +69,8 @@ def around_ticks(ticks: Sequence[Tick], speed: float) -> Scenario:
 
 async def publish_book(settings: BookSettings, scenario: Scenario, *, replace: bool) -> None:
     if scenario.parameters:
-        await book.write_parameters(settings, scenario.parameters)
-    await book.subscribe(settings, scenario.options, replace=replace)
+        await editing.write_parameters(settings, scenario.parameters)
+    await editing.subscribe(settings, scenario.options, replace=replace)
 
 
 async def publish_ticks(settings: ClusterSettings, scenario: Scenario) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from greekstream.demo.scenario import Scenario, publish_ticks
 from greekstream.engine import Outcome
 from greekstream.kafka.client import tail_prices
-from greekstream.kafka.worker import Worker
+from greekstream.service.worker import Worker
 from greekstream.settings import Settings
 from greekstream.viewer import terminal
 from greekstream.viewer.board import Board

@@ -1,6 +1,1 @@
-"""Consume, publish, commit and rebalance, on aiokafka.
-
-worker ─> pipeline ─> ticks ─> intake ─> (engine) ─> publisher ─> delivery ─> outbox
-   │                  follower ─> rejections
-   └────> watchdog
-"""
+"""Clients alone, on aiokafka: connect, log in, read, batch and make topics. Knows no option."""

@@ -8,8 +8,7 @@ from typing import Any
 from aiokafka import ConsumerRecord
 
 from greekstream.kafka.cluster import Cluster
-from greekstream.kafka.follower import NewestByKey
-from greekstream.kafka.reader import Reader
+from greekstream.kafka.reader import NewestByKey, Reader
 from greekstream.kafka.topics import Topic, Wanted, open_topics
 from greekstream.settings import ClusterSettings
 

@@ -12,6 +12,21 @@ from greekstream.kafka.topics import Topic
 Offsets = dict[TopicPartition, int]
 
 
+class NewestByKey:
+    """Orders a key's records across partitions, as clients hash keys in different ways."""
+
+    def __init__(self) -> None:
+        self._newest: dict[bytes | None, int] = {}
+
+    def admits(self, record: ConsumerRecord) -> bool:
+        stamp = record.timestamp << 20 | record.partition
+        newest = self._newest.get(record.key, stamp)
+        if stamp < newest and newest & 0xFFFFF != record.partition:
+            return False
+        self._newest[record.key] = stamp
+        return True
+
+
 class Reader:
     def __init__(self, cluster: Cluster, *topics: Topic, start: str = "earliest") -> None:
         self.partitions = [place for topic in topics for place in topic.partitions]

@@ -13,32 +13,17 @@ from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import ClusterError
 from greekstream.kafka.joined_batch import Headers
 from greekstream.kafka.loop import Breath
-from greekstream.kafka.reader import Reader, high_watermarks
-from greekstream.kafka.rejections import Rejections
+from greekstream.kafka.reader import NewestByKey, Reader, high_watermarks
 from greekstream.kafka.topics import Topic
 from greekstream.messages.decoding import BadRecord, Reason, decode_key
 from greekstream.messages.parameters import decode_parameters, encode_parameters
 from greekstream.messages.state import QUOTE, QUOTE_PREFIX, REJECTION, REJECTION_PREFIX
 from greekstream.messages.subscription import decode_subscription, encode_subscription
 from greekstream.monitoring.logs import Throttle
+from greekstream.service.rejections import Rejections
 from greekstream.settings import Settings
 
 log = logging.getLogger(__name__)
-
-
-class NewestByKey:
-    """Orders a key's records across partitions, as clients hash keys in different ways."""
-
-    def __init__(self) -> None:
-        self._newest: dict[bytes | None, int] = {}
-
-    def admits(self, record: ConsumerRecord) -> bool:
-        stamp = record.timestamp << 20 | record.partition
-        newest = self._newest.get(record.key, stamp)
-        if stamp < newest and newest & 0xFFFFF != record.partition:
-            return False
-        self._newest[record.key] = stamp
-        return True
 
 
 class Follower:

@@ -5,15 +5,15 @@ import logging
 from time import perf_counter
 
 from greekstream.engine import Engine
-from greekstream.kafka.delivery import Delivery, Destination, StateRecord
 from greekstream.kafka.loop import Breath
-from greekstream.kafka.rejections import REPORTER, Rejections
 from greekstream.kafka.topics import Topic
 from greekstream.messages.dead_letter import DeadLetter
 from greekstream.messages.formats import open_encoder, price_headers
 from greekstream.messages.state import QUOTE_PREFIX, encode_state
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import SOURCES
+from greekstream.service.delivery import Delivery, Destination, StateRecord
+from greekstream.service.rejections import REPORTER, Rejections
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from aiokafka import TopicPartition, errors
 
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import ClusterError
-from greekstream.kafka.follower import Follower
-from greekstream.kafka.pipeline import Pipeline
 from greekstream.kafka.reader import Offsets
-from greekstream.kafka.ticks import REBALANCE_TIMEOUT_SECONDS
 from greekstream.kafka.topics import Topic
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.metrics import Metrics
+from greekstream.service.follower import Follower
+from greekstream.service.pipeline import Pipeline
+from greekstream.service.ticks import REBALANCE_TIMEOUT_SECONDS
 from greekstream.settings import Settings
 
 _PULSE_SECONDS = 0.1

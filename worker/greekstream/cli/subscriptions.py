@@ -66,11 +66,13 @@ def subscribe(
         for line in _summary(options):
             click.echo(printable(line))
     else:
-        from greekstream.kafka import book
         from greekstream.kafka.loop import run_alone
+        from greekstream.service import editing
 
         with progress("subscribing") as update:
-            dropped = run_alone(book.subscribe(settings, options, replace=replace, progress=update))
+            dropped = run_alone(
+                editing.subscribe(settings, options, replace=replace, progress=update)
+            )
         also = f", dropped {dropped:,}" if replace else ""
         click.echo(f"subscribed {counted(len(options), 'option')}{also}")
     clock = now()
@@ -108,12 +110,12 @@ def unsubscribe(ids: tuple[str, ...], underlying: tuple[str, ...], settings: Boo
     Example:
       greekstream unsubscribe ACME-JUN30-C95 ACME-JUN30-P95
     """
-    from greekstream.kafka import book
     from greekstream.kafka.loop import run_alone
+    from greekstream.service import editing
 
     if not all(ids) or not (ids or underlying):
         raise click.UsageError("name an option's id, or pass --underlying")
-    dropped, unknown = run_alone(book.unsubscribe(settings, ids, underlying))
+    dropped, unknown = run_alone(editing.unsubscribe(settings, ids, underlying))
     for name in unknown:
         say(f"note: {name} was not subscribed")
     click.echo(f"unsubscribed {counted(dropped, 'option')}")

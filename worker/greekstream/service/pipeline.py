@@ -7,15 +7,15 @@ from time import monotonic
 from aiokafka import ConsumerRecord
 
 from greekstream.engine import Engine
-from greekstream.kafka.delivery import Delivery
-from greekstream.kafka.follower import Follower
-from greekstream.kafka.intake import Intake
 from greekstream.kafka.loop import Breath
-from greekstream.kafka.publisher import Publisher
-from greekstream.kafka.rejections import dead_letter
-from greekstream.kafka.ticks import Assignment, TickConsumer
 from greekstream.messages import times
 from greekstream.monitoring.health import Health
+from greekstream.service.delivery import Delivery
+from greekstream.service.follower import Follower
+from greekstream.service.intake import Intake
+from greekstream.service.publisher import Publisher
+from greekstream.service.rejections import dead_letter
+from greekstream.service.ticks import Assignment, TickConsumer
 from greekstream.settings import Settings
 
 log = logging.getLogger(__name__)

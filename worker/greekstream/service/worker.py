@@ -7,12 +7,12 @@ import threading
 from time import monotonic
 
 from greekstream.kafka.cluster import Cluster
-from greekstream.kafka.connection import Connection
 from greekstream.kafka.errors import BatchTooLarge, ClusterError, Misconfigured
 from greekstream.kafka.loop import run_alone, unless_stopped
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.metrics import Metrics
 from greekstream.pricing.chain import warm_up
+from greekstream.service.connection import Connection
 from greekstream.settings import MIN_BATCH_BYTES, Settings
 
 log = logging.getLogger(__name__)

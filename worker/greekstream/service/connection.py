@@ -8,20 +8,20 @@ from time import monotonic
 
 from greekstream.engine import Engine, Pacing
 from greekstream.kafka.cluster import Cluster
-from greekstream.kafka.delivery import AtLeastOnce, Delivery, Destination, ExactlyOnce
 from greekstream.kafka.errors import ClusterError, Misconfigured
-from greekstream.kafka.follower import Follower
-from greekstream.kafka.intake import Intake
 from greekstream.kafka.loop import Breath
-from greekstream.kafka.pipeline import Pipeline
-from greekstream.kafka.publisher import Publisher
-from greekstream.kafka.ticks import TickConsumer
 from greekstream.kafka.topics import BOOK_CONFIG, STATE_CONFIG, Topic, Wanted, open_topics
-from greekstream.kafka.watchdog import Watchdog
 from greekstream.messages.times import SECOND
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
+from greekstream.service.delivery import AtLeastOnce, Delivery, Destination, ExactlyOnce
+from greekstream.service.follower import Follower
+from greekstream.service.intake import Intake
+from greekstream.service.pipeline import Pipeline
+from greekstream.service.publisher import Publisher
+from greekstream.service.ticks import TickConsumer
+from greekstream.service.watchdog import Watchdog
 from greekstream.settings import MIN_BATCH_BYTES, Settings
 
 log = logging.getLogger(__name__)
