@@ -9,8 +9,8 @@ from greekstream.messages.parameters import decode_parameters
 from greekstream.messages.state import QUOTE, encode_state
 from greekstream.messages.subscription import subscription_from
 from greekstream.messages.tick import Tick
-from greekstream.messages.times import SECOND, parse_time
 from greekstream.settings import PricingSettings
+from greekstream.times import SECOND, parse_time
 from tests.harness.contract import assert_valid
 from tests.harness.stage import NOON
 

@@ -1,7 +1,7 @@
 import pytest
 
 from greekstream.engine import Pacing
-from greekstream.messages.times import SECOND
+from greekstream.times import SECOND
 from tests.engine.desk import Desk, spots
 from tests.harness.oracle import assert_european, european, rows
 from tests.harness.stage import NOON, option

@@ -2,7 +2,7 @@ import pytest
 
 from greekstream.files import FileErrors, ReadOptions, read_options, read_parameters, read_ticks
 from greekstream.messages.feeds import FeedSettings
-from greekstream.messages.times import NEW_YORK_CLOSE
+from greekstream.times import NEW_YORK_CLOSE
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from greekstream.messages.tick import Tick
-from greekstream.messages.times import format_time
+from greekstream.times import format_time
 
 MIDNIGHT = 1_381_118_400_000_000  # date -u -d 2013-10-07T00:00:00-04:00 +%s
 LEAN = {

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from greekstream.messages.tick import Tick
-from greekstream.messages.times import format_time
+from greekstream.times import format_time
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 TIME = 1_750_084_200_000_000  # date -u -d 2025-06-16T14:30:00Z +%s

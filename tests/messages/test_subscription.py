@@ -4,8 +4,8 @@ import pytest
 
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.subscription import Subscription, decode_subscription, encode_subscription
-from greekstream.messages.times import NEW_YORK_CLOSE
 from greekstream.pricing.terms import Model
+from greekstream.times import NEW_YORK_CLOSE
 
 RECORD = {"id": "C105", "underlying": "ACME", "type": "call", "strike": 105, "expiry": "2027-06-18"}
 CLOSE = 1_813_348_800_000_000  # date -u -d 2027-06-18T20:00:00Z +%s

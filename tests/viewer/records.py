@@ -4,8 +4,8 @@ import json
 from collections import Counter
 from types import SimpleNamespace
 
+from greekstream import times
 from greekstream.engine import Engine, Pacing
-from greekstream.messages import times
 from greekstream.messages.formats import open_encoder
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick

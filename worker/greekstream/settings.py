@@ -19,8 +19,8 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from greekstream.messages.feeds import FeedSettings
 from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY, Rate
-from greekstream.messages.times import NEW_YORK_CLOSE, TimeOfDay
 from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS
+from greekstream.times import NEW_YORK_CLOSE, TimeOfDay
 
 ENV_PREFIX = "GREEKSTREAM_"
 MIN_BATCH_BYTES = 16_384

@@ -17,8 +17,8 @@ from pydantic_settings import BaseSettings
 
 from greekstream.cli.output import say, user_errors
 from greekstream.errors import UserError
-from greekstream.messages.times import parse_clock, parse_zone
 from greekstream.settings import ENV_PREFIX, ClusterSettings, PricingSettings, Settings
+from greekstream.times import parse_clock, parse_zone
 
 _Command = Callable[..., Any]
 

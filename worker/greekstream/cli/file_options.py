@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from greekstream.messages.times import parse_zone
+from greekstream.times import parse_zone
 
 _UNITS = click.Choice(["decimal", "percent"], case_sensitive=False)
 

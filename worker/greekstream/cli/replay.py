@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from greekstream import times
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.file_options import file_options
 from greekstream.cli.output import counted, progress, report_reading, say
 from greekstream.cli.subscriptions import FILE, load_options
 from greekstream.errors import UserError
-from greekstream.messages import times
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.parameters import EVERY_UNDERLYING, Parameters
 from greekstream.messages.tick import Tick

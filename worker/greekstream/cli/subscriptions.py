@@ -9,9 +9,9 @@ from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.file_options import file_options
 from greekstream.cli.output import counted, progress, report_reading, say
 from greekstream.messages.subscription import Subscription, encode_subscription
-from greekstream.messages.times import format_time, now
 from greekstream.monitoring.logs import printable
 from greekstream.settings import BookSettings, ExpirySettings
+from greekstream.times import format_time, now
 
 if TYPE_CHECKING:
     from greekstream.files import OptionFile, ReadOptions

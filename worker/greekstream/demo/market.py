@@ -10,8 +10,8 @@ from typing import NamedTuple
 from greekstream.messages.parameters import Parameters
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick
-from greekstream.messages.times import NEW_YORK_CLOSE, SECOND, YEAR, to_datetime
 from greekstream.pricing.terms import Model
+from greekstream.times import NEW_YORK_CLOSE, SECOND, YEAR, to_datetime
 
 RATE = 0.04
 

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import orjson
 
+from greekstream import times
+from greekstream.contracts.symbols import is_option_symbol
 from greekstream.demo import market
 from greekstream.files import OptionFile
 from greekstream.kafka.client import Writer
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.topics import Wanted, open_topics
-from greekstream.messages import times
 from greekstream.messages.parameters import Parameters
 from greekstream.messages.subscription import Subscription
-from greekstream.messages.symbols import is_option_symbol
 from greekstream.messages.tick import Tick
 from greekstream.service import editing
 from greekstream.settings import BookSettings, ClusterSettings

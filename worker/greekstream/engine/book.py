@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from greekstream.contracts.symbols import spellings
 from greekstream.messages.subscription import Subscription
-from greekstream.messages.symbols import spellings
 from greekstream.pricing.terms import Model
 
 # Digests of packed terms are stored, so a new model goes at the end.

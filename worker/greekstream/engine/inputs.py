@@ -11,10 +11,10 @@ from greekstream.engine.book import digest_of
 from greekstream.messages.decoding import BadRecord, Reason
 from greekstream.messages.parameters import EVERY_UNDERLYING, Parameters, Smile
 from greekstream.messages.priced import Floats
-from greekstream.messages.times import YEAR, TimeOfDay, parse_day_or_time
 from greekstream.pricing.curves import RateCurve, VolatilitySurface
 from greekstream.pricing.terms import Model
 from greekstream.settings import PricingSettings
+from greekstream.times import YEAR, TimeOfDay, parse_day_or_time
 
 
 class Surface:

@@ -10,11 +10,11 @@ from greekstream.engine.inputs import Inputs, Surface
 from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY
 from greekstream.messages.priced import Floats, Implied, Listing, PricedChain, Unpriced
 from greekstream.messages.state import Mark, Quote
-from greekstream.messages.times import YEAR
 from greekstream.pricing.chain import ChainPricer, Conditions, all_finite, escrowed_dividends
 from greekstream.pricing.curves import RateCurve
 from greekstream.pricing.rounding import round_significant
 from greekstream.pricing.terms import ImpliedStatus, Model
+from greekstream.times import YEAR
 
 _OK = ImpliedStatus.OK.name.lower()
 

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from greekstream.messages.times import SECOND
+from greekstream.times import SECOND
 
 # After publishing a change to the book, further changes gather for this long: the larger the
 # book, the longer, so that loading n options costs time in proportion to n.

@@ -10,7 +10,7 @@ from greekstream.engine.part import Output, Part
 from greekstream.engine.splitting import notices, split
 from greekstream.messages.priced import PricedChain
 from greekstream.messages.state import Quote
-from greekstream.messages.times import YEAR
+from greekstream.times import YEAR
 
 
 class _Layout(NamedTuple):

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from greekstream.contracts.symbols import INDEXES
 from greekstream.files.chain import Chain, Conventions
 from greekstream.files.moments import Moments
 from greekstream.files.numbers import Numbers
@@ -13,7 +14,6 @@ from greekstream.files.reading import ReadOptions
 from greekstream.files.records import Record
 from greekstream.files.rows import Row, Rows, rows_of_table
 from greekstream.files.tables import Table
-from greekstream.messages.symbols import INDEXES
 
 _SPOT = re.compile(r"Last:\s*([\d.,]+)")
 _DATE = re.compile(r"Date:\s*(.+?)\s*(?:\bBid:|$)")

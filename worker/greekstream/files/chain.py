@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from greekstream.contracts.symbols import INDEXES, is_option_symbol, spellings, underlying_of
 from greekstream.files.cells import Cell, folded, read_keyword, read_name, shown
 from greekstream.files.fractions import VOLATILITY, typical_size
 from greekstream.files.problems import Problem, Report
@@ -17,9 +18,8 @@ from greekstream.files.source import Source
 from greekstream.messages.decoding import BadRecord, Reason
 from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY
 from greekstream.messages.subscription import Subscription, subscription_from
-from greekstream.messages.symbols import INDEXES, is_option_symbol, spellings, underlying_of
-from greekstream.messages.times import SECOND, TimeOfDay
 from greekstream.pricing.terms import Model
+from greekstream.times import SECOND, TimeOfDay
 
 MODELS = {folded(model): model for model in Model}
 

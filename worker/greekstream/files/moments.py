@@ -12,7 +12,7 @@ from greekstream.files.cells import Cell, plain, shown
 from greekstream.files.dates import Dates
 from greekstream.files.numbers import Numbers
 from greekstream.files.reading import ReadOptions
-from greekstream.messages.times import (
+from greekstream.times import (
     NEW_YORK,
     SECOND,
     format_time,

@@ -5,6 +5,7 @@ from itertools import chain as joined
 from itertools import islice
 from pathlib import Path
 
+from greekstream.contracts.symbols import is_option_symbol
 from greekstream.files import cboe, yfinance
 from greekstream.files.chain import Chain, Conventions, OptionFile
 from greekstream.files.headings import Fields
@@ -14,8 +15,7 @@ from greekstream.files.records import flattened, read_records
 from greekstream.files.rows import Row, Rows, locate, note_unread, rows_of_records, rows_of_table
 from greekstream.files.source import REMARK, Source, load
 from greekstream.files.tables import Table, find_tables
-from greekstream.messages.symbols import is_option_symbol
-from greekstream.messages.times import TimeOfDay
+from greekstream.times import TimeOfDay
 
 OPTION_FIELDS = Fields(
     id="optionid contractid",

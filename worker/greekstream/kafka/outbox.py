@@ -13,8 +13,8 @@ from greekstream.kafka.errors import BatchTooLarge, ClusterError, Misconfigured,
 from greekstream.kafka.joined_batch import Headers
 from greekstream.kafka.reader import Offsets
 from greekstream.kafka.topics import Topic
-from greekstream.messages.times import SECOND
 from greekstream.monitoring.metrics import Metrics
+from greekstream.times import SECOND
 
 Record = tuple[bytes | None, bytes | None]
 

@@ -7,8 +7,8 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from greekstream.messages.decoding import MAX_NAME_LENGTH, BadRecord, Name, Reason, decode_json
-from greekstream.messages.times import NEW_YORK_CLOSE, parse_day_or_time
 from greekstream.pricing.terms import Model
+from greekstream.times import NEW_YORK_CLOSE, parse_day_or_time
 
 EVERY_UNDERLYING = "*"
 MAX_LOGNORMAL_VOLATILITY = 10.0

@@ -7,6 +7,7 @@ import orjson
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
+from greekstream.contracts.symbols import OptionSymbol, parse_symbol, spellings
 from greekstream.messages.decoding import (
     MAX_NAME_LENGTH,
     BadRecord,
@@ -15,9 +16,8 @@ from greekstream.messages.decoding import (
     decode_json,
     rejection,
 )
-from greekstream.messages.symbols import OptionSymbol, parse_symbol, spellings
-from greekstream.messages.times import TimeOfDay, format_time, parse_day_or_time, to_datetime
 from greekstream.pricing.terms import Model, parse_option_type
+from greekstream.times import TimeOfDay, format_time, parse_day_or_time, to_datetime
 
 _NO_MARKS = str.maketrans("", "", "./- ")
 

@@ -14,7 +14,7 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from greekstream.messages.decoding import BadRecord, Name, Reason, decode_json
-from greekstream.messages.times import parse_time
+from greekstream.times import parse_time
 
 
 class Tick(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import orjson
 
-from greekstream.messages.times import SECOND, format_time
+from greekstream.times import SECOND, format_time
 
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "taskName"}
 

@@ -12,9 +12,8 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
-from greekstream import __version__
+from greekstream import __version__, times
 from greekstream.engine import Engine, Outcome
-from greekstream.messages import times
 from greekstream.messages.decoding import Reason
 from greekstream.messages.priced import Unpriced
 from greekstream.monitoring.collectors import Durations, TickOutcomes

@@ -11,7 +11,6 @@ from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import ClusterError, Misconfigured
 from greekstream.kafka.loop import Breath
 from greekstream.kafka.topics import BOOK_CONFIG, STATE_CONFIG, Topic, Wanted, open_topics
-from greekstream.messages.times import SECOND
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
@@ -23,6 +22,7 @@ from greekstream.service.publisher import Publisher
 from greekstream.service.ticks import TickConsumer
 from greekstream.service.watchdog import Watchdog
 from greekstream.settings import MIN_BATCH_BYTES, Settings
+from greekstream.times import SECOND
 
 log = logging.getLogger(__name__)
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
+from greekstream.contracts.symbols import spellings
 from greekstream.kafka.client import Writer, read_table
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.topics import BOOK_CONFIG, Topic, Wanted, open_topics
@@ -15,7 +16,6 @@ from greekstream.messages.subscription import (
     decode_subscription,
     encode_subscription,
 )
-from greekstream.messages.symbols import spellings
 from greekstream.settings import BookSettings, ClusterSettings
 
 

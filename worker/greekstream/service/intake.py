@@ -9,10 +9,10 @@ from greekstream.engine import Engine, Outcome
 from greekstream.messages.decoding import BadRecord, Reason
 from greekstream.messages.feeds import open_feed
 from greekstream.messages.tick import Tick
-from greekstream.messages.times import EARLIEST, SECOND, format_time
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
 from greekstream.settings import Settings
+from greekstream.times import EARLIEST, SECOND, format_time
 
 log = logging.getLogger(__name__)
 

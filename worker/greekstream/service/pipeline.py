@@ -6,9 +6,9 @@ from time import monotonic
 
 from aiokafka import ConsumerRecord
 
+from greekstream import times
 from greekstream.engine import Engine
 from greekstream.kafka.loop import Breath
-from greekstream.messages import times
 from greekstream.monitoring.health import Health
 from greekstream.service.delivery import Delivery
 from greekstream.service.follower import Follower

@@ -8,8 +8,8 @@ from time import monotonic, time
 
 from aiokafka import ConsumerRecord
 
-from greekstream.messages.times import SECOND, parse_time
 from greekstream.pricing.terms import ALL_COLUMNS
+from greekstream.times import SECOND, parse_time
 from greekstream.viewer import STALE_SECONDS
 from greekstream.viewer.latest import Chain, Latest
 from greekstream.viewer.shape import Record

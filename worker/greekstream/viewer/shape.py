@@ -5,8 +5,8 @@ from functools import lru_cache
 from types import NoneType
 from typing import Any
 
-from greekstream.messages.times import parse_time
 from greekstream.pricing.terms import ALL_COLUMNS
+from greekstream.times import parse_time
 
 Record = dict[str, Any]
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from greekstream.contracts.symbols import parse_symbol
 from greekstream.messages.decoding import BadRecord, Reason
 from greekstream.messages.feeds.mapped import MappedFeed
 from greekstream.messages.feeds.mapping import FeedMapping, compile_path
-from greekstream.messages.symbols import parse_symbol
 from greekstream.messages.tick import Tick
 
 _INDEX_CHANNEL = "deribit_price_index."

@@ -10,7 +10,7 @@ import orjson
 from greekstream.messages.decoding import MAX_NAME_LENGTH, BadRecord, Reason, check_limits
 from greekstream.messages.feeds.mapping import ABSENT, NO_KIND, FeedMapping, TickPaths, compile_path
 from greekstream.messages.tick import Tick
-from greekstream.messages.times import parse_time
+from greekstream.times import parse_time
 
 
 class _Lookups:

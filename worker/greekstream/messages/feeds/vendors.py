@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from greekstream.contracts.symbols import INDEXES
 from greekstream.messages.feeds.binance import BinanceFeed
 from greekstream.messages.feeds.databento import DatabentoFeed
 from greekstream.messages.feeds.deribit import DeribitFeed
 from greekstream.messages.feeds.mapped import MappedFeed
 from greekstream.messages.feeds.mapping import FeedMapping
-from greekstream.messages.symbols import INDEXES
 from greekstream.messages.tick import Feed
 
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from greekstream.messages.formats import Encoder
 from greekstream.messages.priced import Listing, PricedChain, Repricing
-from greekstream.messages.times import format_time, from_datetime
+from greekstream.times import format_time, from_datetime
 
 _TIME = pa.timestamp("us", "UTC")
 _TICK = pa.struct([("partition", pa.int64()), ("offset", pa.int64()), ("time", _TIME)])

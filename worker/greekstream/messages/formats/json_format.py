@@ -10,7 +10,7 @@ from orjson import OPT_SERIALIZE_NUMPY, Fragment
 
 from greekstream.messages.formats import Encoder
 from greekstream.messages.priced import Implied, Listing, PricedChain, Repricing
-from greekstream.messages.times import format_time
+from greekstream.times import format_time
 
 # orjson reads an array where it lies, and asks `default` for a copy of a strided one.
 _dumps = partial(orjson.dumps, default=np.ndarray.copy, option=OPT_SERIALIZE_NUMPY)

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from greekstream.messages.times import (
+from greekstream.times import (
     NEW_YORK_CLOSE,
     TimeOfDay,
     format_time,

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from greekstream.messages.times import NEW_YORK, NEW_YORK_CLOSE, TimeOfDay
+from greekstream.times import NEW_YORK, NEW_YORK_CLOSE, TimeOfDay
 
 _OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}) *(\d{6})([CP])(\d{8})", re.ASCII)
 _DERIBIT = re.compile(r"([A-Z0-9_]+)-(\d{1,2}[A-Z]{3}\d\d)-(\d+(?:d\d+)?)-([CP])", re.ASCII)

@@ -1,7 +1,7 @@
 import pytest
 
-from greekstream.messages.symbols import parse_symbol, spellings
-from greekstream.messages.times import format_time
+from greekstream.contracts.symbols import parse_symbol, spellings
+from greekstream.times import format_time
 
 
 def terms(text):

@@ -1,0 +1,1 @@
+"""What a symbol means: its spellings, its product and its calendar."""
