@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from greekstream.contracts.symbols import INDEXES, is_option_symbol, spellings, underlying_of
-from greekstream.files.cells import Cell, folded, read_keyword, read_name, shown
-from greekstream.files.fractions import VOLATILITY, typical_size
+from greekstream.files.cells.fractions import VOLATILITY, typical_size
+from greekstream.files.cells.text import Cell, folded, read_keyword, read_name, shown
 from greekstream.files.problems import Problem, Report
 from greekstream.files.reading import ReadOptions
 from greekstream.files.rows import Readers, Row, Rows, is_bachelier, remembering

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import NamedTuple
 
-from greekstream.files.cells import folded, plain
+from greekstream.files.cells.text import folded, plain
 
 _UNIT = re.compile(
     r"(.+?)(?:\s*[(\[](.*)[)\]]|\s*(%)|[\s_-]+(pct|percent|utc|usd|[mun]?s))", re.IGNORECASE

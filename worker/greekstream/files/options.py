@@ -6,7 +6,6 @@ from itertools import islice
 from pathlib import Path
 
 from greekstream.contracts.symbols import is_option_symbol
-from greekstream.files import cboe, yfinance
 from greekstream.files.chain import Chain, Conventions, OptionFile
 from greekstream.files.headings import Fields
 from greekstream.files.problems import refusal
@@ -15,6 +14,7 @@ from greekstream.files.records import flattened, read_records
 from greekstream.files.rows import Row, Rows, locate, note_unread, rows_of_records, rows_of_table
 from greekstream.files.source import REMARK, Source, load
 from greekstream.files.tables import Table, find_tables
+from greekstream.files.vendors import cboe, yfinance
 from greekstream.times import TimeOfDay
 
 OPTION_FIELDS = Fields(

@@ -8,11 +8,11 @@ from typing import Any
 
 import orjson
 
-from greekstream.files.cells import Cell, read_keyword, read_name
+from greekstream.files.cells.fractions import RATE, VOLATILITY, Fractions
+from greekstream.files.cells.moments import Moments
+from greekstream.files.cells.text import Cell, read_keyword, read_name
 from greekstream.files.chain import MODELS
-from greekstream.files.fractions import RATE, VOLATILITY, Fractions
 from greekstream.files.headings import Fields
-from greekstream.files.moments import Moments
 from greekstream.files.problems import Problem, Report
 from greekstream.files.reading import ReadOptions
 from greekstream.files.records import Record, flattened, read_records

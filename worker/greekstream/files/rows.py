@@ -5,11 +5,11 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from greekstream.files.cells import Cell, folded, shown
-from greekstream.files.fractions import Fractions, Quantity
+from greekstream.files.cells.fractions import Fractions, Quantity
+from greekstream.files.cells.moments import Moments
+from greekstream.files.cells.numbers import Numbers
+from greekstream.files.cells.text import Cell, folded, shown
 from greekstream.files.headings import Fields, Heading
-from greekstream.files.moments import Moments
-from greekstream.files.numbers import Numbers
 from greekstream.files.problems import Problem, Report, refusal, with_item
 from greekstream.files.reading import ReadOptions, Unit
 from greekstream.files.records import Record

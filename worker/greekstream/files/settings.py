@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from greekstream.files.fractions import RATE, VOLATILITY
-from greekstream.files.numbers import Numbers, parse_fraction
+from greekstream.files.cells.fractions import RATE, VOLATILITY
+from greekstream.files.cells.numbers import Numbers, parse_fraction
 from greekstream.files.problems import FileErrors, Problem, refusal
 from greekstream.files.source import MIB, Source, load
 

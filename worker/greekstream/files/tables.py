@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from greekstream.files.cells import Cell
+from greekstream.files.cells.text import Cell
 from greekstream.files.headings import Fields, Heading, parse_heading
 from greekstream.files.problems import refusal
 from greekstream.files.source import REMARK, Source

@@ -10,7 +10,7 @@ from typing import Any
 
 import orjson
 
-from greekstream.files.cells import Cell, read_name
+from greekstream.files.cells.text import Cell, read_name
 from greekstream.files.headings import Fields
 from greekstream.files.problems import Problem, Report, refusal
 from greekstream.files.reading import Progress, ReadOptions

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
-from greekstream.files.cells import Cell
+from greekstream.files.cells.text import Cell
 from greekstream.files.problems import FileErrors, refusal
 from greekstream.files.source import MIB, PROGRESS_ROWS, Source
 

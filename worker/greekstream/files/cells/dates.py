@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import date
 from functools import cached_property, lru_cache
 
-from greekstream.files.cells import shown
+from greekstream.files.cells.text import shown
 from greekstream.files.reading import DateOrder
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.

@@ -6,9 +6,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from greekstream.contracts.symbols import INDEXES
+from greekstream.files.cells.moments import Moments
+from greekstream.files.cells.numbers import Numbers
 from greekstream.files.chain import Chain, Conventions
-from greekstream.files.moments import Moments
-from greekstream.files.numbers import Numbers
 from greekstream.files.problems import refusal
 from greekstream.files.reading import ReadOptions
 from greekstream.files.records import Record

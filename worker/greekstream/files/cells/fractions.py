@@ -5,8 +5,8 @@ from contextlib import suppress
 from statistics import median_high
 from typing import NamedTuple
 
-from greekstream.files.cells import Cell, has_no_value
-from greekstream.files.numbers import Numbers, from_percent
+from greekstream.files.cells.numbers import Numbers, from_percent
+from greekstream.files.cells.text import Cell, has_no_value
 from greekstream.files.reading import Unit
 from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY
 

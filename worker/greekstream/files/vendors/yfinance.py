@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
+from greekstream.files.cells.numbers import Numbers
 from greekstream.files.chain import Chain, Conventions
-from greekstream.files.numbers import Numbers
 from greekstream.files.rows import Row, Rows, rows_of_table
 from greekstream.files.tables import Table
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cached_property
 from math import isfinite
 
-from greekstream.files.cells import Cell, has_no_value, plain, shown
+from greekstream.files.cells.text import Cell, has_no_value, plain, shown
 
 _MARKS = {"point": ".", "comma": ","}
 _CURRENCIES = "$€£¥₹ "

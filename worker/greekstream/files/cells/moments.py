@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from greekstream.files.cells import Cell, plain, shown
-from greekstream.files.dates import Dates
-from greekstream.files.numbers import Numbers
+from greekstream.files.cells.dates import Dates
+from greekstream.files.cells.numbers import Numbers
+from greekstream.files.cells.text import Cell, plain, shown
 from greekstream.files.reading import ReadOptions
 from greekstream.times import (
     NEW_YORK,

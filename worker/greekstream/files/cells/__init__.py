@@ -1,0 +1,1 @@
+"""One cell of a file: text, a number, a fraction, a date or a moment."""

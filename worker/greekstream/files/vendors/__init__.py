@@ -1,0 +1,1 @@
+"""What each vendor's files do in a way of their own."""
