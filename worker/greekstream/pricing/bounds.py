@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from greekstream.pricing.american.deterministic import best_exercise
 from greekstream.pricing.compiler import Flags, Floats
 from greekstream.pricing.conditions import Conditions, as_modelled, discount, escrowed_dividends
-from greekstream.pricing.deterministic import best_exercise
 from greekstream.pricing.terms import PRICE, Model
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from greekstream.pricing.american import AmericanPricer
-from greekstream.pricing.american_implied import imply_american
+from greekstream.pricing.american.implied import imply_american
+from greekstream.pricing.american.pricer import AmericanPricer
 from greekstream.pricing.compiler import Flags, Floats, Rows, Statuses
 from greekstream.pricing.conditions import Conditions, escrowed_dividends
 from greekstream.pricing.curves import VolatilitySurface

@@ -25,14 +25,14 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
-_SIBLING_IMPORT = re.compile(rb"^from greekstream\.pricing\.(\w+) import", re.MULTILINE)
+_SIBLING_IMPORT = re.compile(rb"^from greekstream\.pricing\.([\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, and keep the machine code on disk if anywhere is writable."""
     # Numba names a cache file after the function, and checks only the function's own source
     # file. Without this an upgrade that changed an inlined formula would keep the old one.
-    function.__qualname__ += "_" + _source_digest(function.__module__.rpartition(".")[2])
+    function.__qualname__ += "_" + _source_digest(function.__module__.partition(".pricing.")[2])
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no cache directory is writable
@@ -53,6 +53,6 @@ def inlined(function: Function) -> Function:
 @cache
 def _source_digest(module: str) -> str:
     """A hash of a module of this package and of all those it imports from the package."""
-    source = Path(__file__).with_name(f"{module}.py").read_bytes()
+    source = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
     imported = "".join(_source_digest(name.decode()) for name in _SIBLING_IMPORT.findall(source))
     return hashlib.sha256(source + imported.encode()).hexdigest()[:12]

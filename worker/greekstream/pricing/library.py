@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from greekstream.pricing.american import AmericanPricer
-from greekstream.pricing.american_implied import imply_american
+from greekstream.pricing.american.implied import imply_american
+from greekstream.pricing.american.pricer import AmericanPricer
 from greekstream.pricing.arguments import (
     FINITE,
     NOT_NEGATIVE,

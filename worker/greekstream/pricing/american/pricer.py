@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greekstream.pricing.boundary import BoundaryCache, PutMarket
+from greekstream.pricing.american.boundary import BoundaryCache, PutMarket
+from greekstream.pricing.american.deterministic import best_exercise
+from greekstream.pricing.american.lattice import choose_mesh, price_on_lattice
+from greekstream.pricing.american.premium import add_premium
 from greekstream.pricing.compiler import Flags, Floats
 from greekstream.pricing.conditions import Conditions, as_modelled, discount
-from greekstream.pricing.deterministic import best_exercise
 from greekstream.pricing.european import price_european
-from greekstream.pricing.lattice import choose_mesh, price_on_lattice
-from greekstream.pricing.premium import add_premium
 from greekstream.pricing.terms import (
     DAY,
     DELTA,

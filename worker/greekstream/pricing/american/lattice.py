@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from greekstream.pricing.american.induction import Line, exercise_with_kink, step_back
 from greekstream.pricing.compiler import Flags, Floats, inlined, kernel
 from greekstream.pricing.conditions import Conditions, discount
 from greekstream.pricing.elementary import exp
-from greekstream.pricing.induction import Line, exercise_with_kink, step_back
 from greekstream.pricing.terms import DAY, DELTA, GAMMA, PRICE, STANDARD_COLUMNS, THETA
 
 LARGEST_DEVIATION = 12.0  # volatility x sqrt(years) of a lognormal underlying

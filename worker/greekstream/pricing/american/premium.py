@@ -13,7 +13,14 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev, legendre, polynomial
 
-from greekstream.pricing.boundary import MOST_TERMS, ROOT, RUNG_SPACING, STENCIL, Ladder, PutMarket
+from greekstream.pricing.american.boundary import (
+    MOST_TERMS,
+    ROOT,
+    RUNG_SPACING,
+    STENCIL,
+    Ladder,
+    PutMarket,
+)
 from greekstream.pricing.compiler import Floats, Rows, inlined, kernel
 from greekstream.pricing.elementary import exp, log_ratio, mills_ratio, normal_density
 from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, THETA, VEGA

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from greekstream.pricing.american import AmericanPricer
+from greekstream.pricing.american.lattice import LARGEST_DEVIATION
+from greekstream.pricing.american.pricer import AmericanPricer
 from greekstream.pricing.bounds import price_bounds
 from greekstream.pricing.compiler import Flags, Floats, Statuses
 from greekstream.pricing.conditions import Conditions
 from greekstream.pricing.implied import imply_european
-from greekstream.pricing.lattice import LARGEST_DEVIATION
 from greekstream.pricing.terms import ImpliedStatus, Model
 
 _MOST_TRIALS = 80

@@ -1,0 +1,1 @@
+"""Options that may be exercised early."""
