@@ -1,0 +1,61 @@
+"""Every setting, once: each field is a flag, a GREEKSTREAM_ variable and a key of the TOML file."""
+
+import re
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    HttpUrl,
+    PositiveFloat,
+    SecretStr,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from greekstream.messages.feeds import FeedSettings
+from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY, Rate
+from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS
+from greekstream.settings.cluster import ClusterSettings
+from greekstream.settings.fields import ENV_PREFIX, topic_name
+from greekstream.settings.pricing import ExpirySettings, PricingSettings
+from greekstream.settings.worker import MIN_BATCH_BYTES, WorkerSettings
+from greekstream.times import NEW_YORK_CLOSE, TimeOfDay
+
+__all__ = [
+    "ENV_PREFIX",
+    "MIN_BATCH_BYTES",
+    "BookSettings",
+    "ClusterSettings",
+    "ExpirySettings",
+    "PricingSettings",
+    "Settings",
+    "WorkerSettings",
+]
+
+
+class BookSettings(ClusterSettings, ExpirySettings):
+    """What the commands that write subscriptions need."""
+
+
+class Settings(BookSettings, PricingSettings, WorkerSettings):
+    @property
+    def own_state_topic(self) -> str:
+        return self.state_topic or f"{self.group_id}.state"
+
+    @model_validator(mode="after")
+    def _is_workable(self) -> Self:
+        try:
+            topic_name(self.own_state_topic)
+        except ValueError:
+            raise ValueError("group_id cannot name a topic, so set state_topic") from None
+        topics = [
+            value for name, value in self if name.endswith("_topic") and name != "state_topic"
+        ]
+        if len({*topics, self.own_state_topic}) <= len(topics):
+            raise ValueError("each of the six topics needs a name of its own")
+        return self

@@ -1,0 +1,63 @@
+"""The settings of the engine, with or without a broker."""
+
+from datetime import time
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+)
+from pydantic_settings import NoDecode
+
+from greekstream.messages.feeds import FeedSettings
+from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY, Rate
+from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS
+from greekstream.settings.fields import Group, OrPercentage
+from greekstream.times import NEW_YORK_CLOSE, TimeOfDay
+
+
+def _listed(value: Any) -> Any:
+    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+
+
+def _known_columns(columns: tuple[str, ...]) -> tuple[str, ...]:
+    if not columns or len(set(columns)) < len(columns) or not set(columns) <= set(ALL_COLUMNS):
+        raise ValueError(f"choose from {', '.join(ALL_COLUMNS)}, each at most once")
+    return columns
+
+
+Columns = Annotated[
+    tuple[str, ...], NoDecode, BeforeValidator(_listed), AfterValidator(_known_columns)
+]
+
+
+class ExpirySettings(Group):
+    """What a bare date means."""
+
+    expiry_time: time = Field(NEW_YORK_CLOSE.at, description="When a bare expiry date expires.")
+    expiry_zone: ZoneInfo = Field(NEW_YORK_CLOSE.zone, description="The zone of that time.")
+
+    @property
+    def expiry_time_of_day(self) -> TimeOfDay:
+        return TimeOfDay(self.expiry_time, self.expiry_zone)
+
+
+class PricingSettings(ExpirySettings, FeedSettings):
+    """What is read, priced and written, with or without a broker."""
+
+    rate: Annotated[Rate | None, OrPercentage] = Field(
+        None, description="Where no parameters give one (0.05)."
+    )
+    dividend_yield: Annotated[Rate, OrPercentage] = Field(
+        0.0, description="Where no parameters give one."
+    )
+    volatility: Annotated[float | None, OrPercentage] = Field(
+        None, ge=0, le=MAX_LOGNORMAL_VOLATILITY, description="Where nothing else gives one (0.20)."
+    )
+    layout: Literal["chain", "option"] = Field("chain", description="What one record holds.")
+    columns: Columns = Field(STANDARD_COLUMNS, description=f"Of {', '.join(ALL_COLUMNS)}.")
+    significant_digits: int | None = Field(
+        None, ge=1, le=15, description="Round prices and Greeks to this many digits."
+    )
