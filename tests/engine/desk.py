@@ -6,7 +6,6 @@ from collections import Counter
 from greekstream.engine import Engine, Pacing
 from greekstream.messages.formats import open_encoder
 from greekstream.messages.parameters import decode_parameters
-from greekstream.messages.state import QUOTE, encode_state
 from greekstream.messages.subscription import subscription_from
 from greekstream.messages.tick import Tick
 from greekstream.settings import PricingSettings
@@ -27,7 +26,7 @@ class Desk:
             max_idle_symbols=max_idle,
             outcomes=self.outcomes,
         )
-        self.engine.own([0], republish=False)
+        self.engine.own([0])
         self._encode = open_encoder("json", self.settings.layout, self.settings.columns)
         self.subscribe(*options)
 
@@ -59,10 +58,10 @@ class Desk:
 
     def hand_over_to(self, successor):
         """Through the state topic's own encoding."""
-        successor.engine.own([], republish=False)
-        for symbol, _, quote in self.engine.market.take_unsaved():
-            successor.engine.restore(symbol, quote and QUOTE.validate_json(encode_state(quote)))
-        successor.engine.own([0], republish=False)
+        successor.engine.own([])
+        for _, key, value in self.engine.take_state():
+            successor.engine.restore(key, value)
+        successor.engine.own([0])
         successor.now, successor.offset = self.now, self.offset
         return successor
 

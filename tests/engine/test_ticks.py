@@ -70,7 +70,7 @@ def test_idle_symbols_are_bounded_and_the_newest_are_kept():
 def test_a_worker_publishes_nothing_for_a_partition_that_it_has_lost():
     desk = Desk(option())
     desk.tick(100.0)
-    desk.engine.own([1], republish=False)
+    desk.engine.own([1])
     desk.set_parameters(rate=0.01)
     assert desk.wait() == []
     assert list(desk.engine.market.take_unsaved()) == []
@@ -92,7 +92,7 @@ def test_a_former_owners_late_state_is_overwritten_and_not_believed():
     desk.tick(101.0)
     list(desk.engine.market.take_unsaved())
 
-    ((symbol, _, late),) = former.engine.market.take_unsaved()
-    desk.engine.restore(symbol, late)
+    ((_, key, late),) = former.engine.take_state()
+    desk.engine.restore(key, late)
     assert spots(desk.wait()) == [101]
     assert [quote.price for _, _, quote in desk.engine.market.take_unsaved()] == [101]

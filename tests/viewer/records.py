@@ -26,7 +26,7 @@ class Pricer:
             max_idle_symbols=10,
             outcomes=Counter(),
         )
-        self.engine.own([0], republish=False)
+        self.engine.own([0])
         self.start = times.now() // times.SECOND * times.SECOND
         self._encode = open_encoder(encoding, layout, settings.columns)
         self._offset = 0

@@ -24,7 +24,7 @@ def published(output, options, spots, parameters=None, **stated):
     engine = Engine(
         settings, Pacing(), max_record_bytes=900_000, max_idle_symbols=0, outcomes=Counter()
     )
-    engine.own([0], republish=False)
+    engine.own([0])
     engine.set_parameters("ACME", parameters)
     for option in options:
         engine.subscribe(option)

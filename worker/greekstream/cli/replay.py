@@ -90,7 +90,7 @@ def replay(
         max_idle_symbols=0,
         outcomes=Counter(),
     )
-    engine.own([0], republish=False)
+    engine.own([0])
     for option in book:
         engine.subscribe(option)
     for underlying, its_parameters in by_underlying.items():

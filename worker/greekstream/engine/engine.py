@@ -1,7 +1,7 @@
 """The engine: `run`, `demo` and `replay` all drive this one."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 from greekstream.engine.book import Book
@@ -14,7 +14,7 @@ from greekstream.engine.underlying import Underlying
 from greekstream.messages.decoding import BadRecord, Reason
 from greekstream.messages.parameters import EVERY_UNDERLYING, Parameters
 from greekstream.messages.priced import PricedChain, Repricing, Unpriced
-from greekstream.messages.state import Mark, Quote
+from greekstream.messages.state import QUOTE, QUOTE_PREFIX, Mark, Quote, encode_state
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick
 from greekstream.pricing.terms import Model
@@ -43,6 +43,7 @@ class Engine:
         self.parameters = ParameterBook(settings)
         self.market = Market(max_idle_symbols, outcomes)
         self.outcomes = outcomes
+        self._pacing, self._max_idle_symbols = pacing, max_idle_symbols
         self._output = Output(settings.columns, settings.significant_digits, max_record_bytes)
         self._schedule = Schedule(pacing)
         self._underlyings: defaultdict[str, Underlying] = defaultdict(Underlying)
@@ -88,7 +89,7 @@ class Engine:
             quote.awaits_pricing, quote.mark = True, None
 
     def check_sign(self, tick: Tick) -> None:
-        symbol, price, bid, ask, _, _ = tick
+        symbol, price, bid, ask = tick[:4]
         if (price is None or price > 0) and (bid or 0) >= 0 and (ask or 0) >= 0:
             return
         is_option = symbol not in self.book.chains and self.book.find(symbol)
@@ -112,13 +113,41 @@ class Engine:
             if quote is not None and quote.price is not None:
                 yield from self._price(symbol, quote, quote.price, now)
 
-    def own(self, partitions: Iterable[int], *, republish: bool) -> None:
-        """Publishes for these tick partitions: at once what is outdated, or else everything."""
+    def own(self, partitions: Iterable[int], *, republish: Container[int] = ()) -> None:
+        """Publishes for these tick partitions: what is outdated, and all of `republish`."""
         self.market.owned = frozenset(partitions)
-        for symbol in self.market.quotes:
-            self._took_over(symbol, republish=republish)
+        for symbol, quote in self.market.quotes.items():
+            self._took_over(symbol, republish=quote.partition in republish)
 
-    def restore(self, symbol: str, saved: Quote | None) -> None:
+    def rewind(self, partition: int, offset: int) -> int:
+        """Takes a partition's ticks from this offset on as new. Returns the symbols affected."""
+        return self.market.rewind(partition, offset)
+
+    def forget_market(self) -> None:
+        """Keeps the book and the parameters. The state topic must then be read again, whole."""
+        self.market = Market(self._max_idle_symbols, self.outcomes)
+        self._schedule = Schedule(self._pacing)
+        self._underlyings.clear()
+
+    def evict_idle(self) -> None:
+        self.market.evict_idle(self.book)
+
+    def take_partition_changes(self) -> int:
+        changes, self.market.partition_changes = self.market.partition_changes, 0
+        return changes
+
+    def take_state(self) -> Iterator[tuple[int, bytes, bytes | None]]:
+        """The state records that have changed: each one's tick partition, key and value."""
+        for symbol, owner, quote in self.market.take_unsaved():
+            yield owner, QUOTE_PREFIX + symbol.encode(), encode_state(quote) if quote else None
+
+    def restore(self, key: bytes, value: bytes | None) -> None:
+        """Takes a state record, if it is of the engine's. Raises ValueError if unreadable."""
+        if key.startswith(QUOTE_PREFIX):
+            symbol = key.removeprefix(QUOTE_PREFIX).decode()
+            self._restore(symbol, QUOTE.validate_json(value) if value else None)
+
+    def _restore(self, symbol: str, saved: Quote | None) -> None:
         self.market.restore(symbol, saved)
         option = self.book.get(symbol) if saved and saved.mark else None
         if option and option.underlying in self._underlyings:

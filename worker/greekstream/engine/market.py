@@ -83,6 +83,14 @@ class Market:
             self._restored[symbol] = saved.offset
             self.unsaved.discard(symbol)
 
+    def rewind(self, partition: int, offset: int) -> int:
+        rewound = 0
+        for symbol, quote in self.quotes.items():
+            if quote.partition == partition and quote.offset >= offset:
+                quote.seen, rewound = 0, rewound + 1
+                self._restored.pop(symbol, None)
+        return rewound
+
     def evict_idle(self, in_use: Container[str]) -> None:
         """Drops the oldest unused symbols. A tenth of slack pays for the sweep."""
         if len(self.quotes) <= self._sweep_above:

@@ -1,6 +1,7 @@
 """Ticks, and the native format of the tick topic."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Annotated, Any, NamedTuple, NotRequired
 
 from pydantic import (
@@ -30,6 +31,10 @@ class Tick(NamedTuple):
     ask: float | None = None
     time: int | None = None
     whole_quote: bool = False  # a side that is None is empty, rather than unchanged
+    sets_last: bool = True  # False for a trade that its vendor marks as not setting the last price
+    forward: float | None = None  # of the underlying `symbol`, for `expiry`
+    expiry: int | date | None = None
+    in_coin: bool = False  # an option's premium, in units of its underlying
 
 
 # One record's value in; its ticks out, each bad one as its error; none for a heartbeat.

@@ -123,7 +123,7 @@ class Connection:
         while True:
             started = monotonic()
             self._metrics.take_census(engine)
-            changes, engine.market.partition_changes = engine.market.partition_changes, 0
+            changes = engine.take_partition_changes()
             self._metrics.partition_changes.inc(changes)
             if changes and warnings.allows("partitions"):
                 log.warning(

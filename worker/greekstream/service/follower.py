@@ -6,7 +6,6 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from aiokafka import ConsumerRecord
-from pydantic import ValidationError
 
 from greekstream.engine import Engine
 from greekstream.kafka.cluster import Cluster
@@ -17,7 +16,7 @@ from greekstream.kafka.reader import NewestByKey, Reader, high_watermarks
 from greekstream.kafka.topics import Topic
 from greekstream.messages.decoding import BadRecord, Reason, decode_key
 from greekstream.messages.parameters import decode_parameters, encode_parameters
-from greekstream.messages.state import QUOTE, QUOTE_PREFIX, REJECTION, REJECTION_PREFIX
+from greekstream.messages.state import REJECTION, REJECTION_PREFIX
 from greekstream.messages.subscription import decode_subscription, encode_subscription
 from greekstream.monitoring.logs import Throttle
 from greekstream.service.rejections import Rejections
@@ -90,12 +89,11 @@ class Follower:
                 continue
             key, value = record.key or b"", record.value
             try:
-                if key.startswith(QUOTE_PREFIX):
-                    symbol = key.removeprefix(QUOTE_PREFIX).decode()
-                    self._engine.restore(symbol, QUOTE.validate_json(value) if value else None)
-                elif key.startswith(REJECTION_PREFIX) and value:
+                if not key.startswith(REJECTION_PREFIX):
+                    self._engine.restore(key, value)
+                elif value:
                     self.rejections.noted(key, REJECTION.validate_json(value))
-            except (ValidationError, UnicodeDecodeError):
+            except ValueError:
                 if self._warnings.allows("state"):
                     log.warning("skipped an unreadable state record", extra={"at": record.offset})
 

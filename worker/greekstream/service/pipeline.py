@@ -109,7 +109,7 @@ class Pipeline:
                     await self._commit_if_due(assignment)
             if assignment.is_revoked:
                 return  # the next owner reads the rest
-        self._engine.market.evict_idle(self._engine.book)
+        self._engine.evict_idle()
 
     async def _publish(self, *, flush: bool = False) -> None:
         await self._publisher.price(times.now(), flush=flush)
@@ -135,7 +135,7 @@ class Pipeline:
             if assignment.is_revoked or self._is_stopping:
                 assignment.is_revoked = True
                 return
-            self._engine.own(partitions, republish=self._delivery.republishes)
+            self._engine.own(partitions, republish=partitions if self._delivery.republishes else ())
             self.adopted, self._had_records_at = assignment, monotonic()
             # A new group's starting point must outlive a crash, or `latest` would move on.
             await self._commit(assignment)
@@ -160,7 +160,7 @@ class Pipeline:
             await self._publish(flush=True)
             await self._commit(assignment)
             await self._delivery.settle()
-            self._engine.own((), republish=False)
+            self._engine.own(())
 
     async def _hand_over_to_the_group(self) -> None:
         try:

@@ -9,7 +9,7 @@ from greekstream.kafka.loop import Breath
 from greekstream.kafka.topics import Topic
 from greekstream.messages.dead_letter import DeadLetter
 from greekstream.messages.formats import open_encoder, price_headers
-from greekstream.messages.state import QUOTE_PREFIX, encode_state
+from greekstream.messages.state import encode_state
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import SOURCES
 from greekstream.service.delivery import Delivery, Destination, StateRecord
@@ -82,7 +82,4 @@ class Publisher:
     def take_state(self) -> list[StateRecord]:
         """What has changed since the last commit. All that it speaks of is in the outboxes."""
         state, self._notes = self._notes, []
-        for symbol, owner, quote in self._engine.market.take_unsaved():
-            value = encode_state(quote) if quote else None
-            state.append(StateRecord(owner, QUOTE_PREFIX + symbol.encode(), value))
-        return state
+        return [*state, *map(StateRecord._make, self._engine.take_state())]
