@@ -56,7 +56,7 @@ def around_options(file: OptionFile, ticks_per_second: float) -> Scenario:
 
 def around_ticks(ticks: Sequence[Tick], speed: float) -> Scenario:
     assets: dict[str, market.Asset] = {}
-    for symbol, price, bid, ask, _, _ in ticks:
+    for symbol, price, bid, ask, _, *_ in ticks:
         spot = price or bid or ask or 0
         is_new = symbol not in assets and len(assets) < _MOST_ASSETS
         if is_new and spot > 0 and not is_option_symbol(symbol):

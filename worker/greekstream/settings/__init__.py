@@ -1,30 +1,13 @@
 """Every setting, once: each field is a flag, a GREEKSTREAM_ variable and a key of the TOML file."""
 
-import re
-from datetime import time
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
+from typing import Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    HttpUrl,
-    PositiveFloat,
-    SecretStr,
-    model_validator,
-)
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic import model_validator
 
-from greekstream.messages.feeds import FeedSettings
-from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY, Rate
-from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS
 from greekstream.settings.cluster import ClusterSettings
 from greekstream.settings.fields import ENV_PREFIX, topic_name
 from greekstream.settings.pricing import ExpirySettings, PricingSettings
 from greekstream.settings.worker import MIN_BATCH_BYTES, WorkerSettings
-from greekstream.times import NEW_YORK_CLOSE, TimeOfDay
 
 __all__ = [
     "ENV_PREFIX",
