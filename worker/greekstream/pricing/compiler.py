@@ -25,14 +25,15 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
-_SIBLING_IMPORT = re.compile(rb"^from greekstream\.pricing\.([\w.]+) import", re.MULTILINE)
+_OWN_IMPORT = re.compile(rb"^from (greekstream[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_ROOT = Path(__file__).parents[2]
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first call, and keep the machine code on disk if anywhere is writable."""
     # Numba names a cache file after the function, and checks only the function's own source
     # file. Without this an upgrade that changed an inlined formula would keep the old one.
-    function.__qualname__ += "_" + _source_digest(function.__module__.partition(".pricing.")[2])
+    function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # no cache directory is writable
@@ -52,7 +53,26 @@ def inlined(function: Function) -> Function:
 
 @cache
 def _source_digest(module: str) -> str:
-    """A hash of a module of this package and of all those it imports from the package."""
-    source = Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
-    imported = "".join(_source_digest(name.decode()) for name in _SIBLING_IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()[:12]
+    """A hash of a module and of all those of greekstream that it imports, however indirectly."""
+    reached, pending = {module}, [module]
+    while pending:
+        found = _imports(pending.pop()) - reached
+        reached |= found
+        pending += found
+    return hashlib.sha256(b"".join(map(_source, sorted(reached)))).hexdigest()[:12]
+
+
+@cache
+def _imports(module: str) -> set[str]:
+    """Any name that is imported from a package may be a module too."""
+    found = set()
+    for origin, names in _OWN_IMPORT.findall(_source(module)):
+        found.add(origin.decode())
+        found.update(f"{origin.decode()}.{name}" for name in re.findall(r"\w+", names.decode()))
+    return {name for name in found if _source(name)}
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_bytes() if path.is_file() else b""
