@@ -1,0 +1,176 @@
+"""Positions: what each portfolio holds."""
+
+import re
+from typing import Annotated, Any, NamedTuple
+
+import orjson
+from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError, with_config
+
+from greekstream.contracts.symbols import is_option_symbol, spellings
+from greekstream.messages.decoding import (
+    MAX_NAME_LENGTH,
+    BadRecord,
+    Name,
+    Reason,
+    decode_json,
+    rejection,
+)
+from greekstream.messages.subscription import (
+    Subscription,
+    SubscriptionRecord,
+    encode_subscription,
+    subscription_from,
+)
+from greekstream.times import TimeOfDay
+
+STOCK, FUTURE = "stock", "future"
+
+_OWN_FIELDS = ("portfolio", "quantity", "multiplier", "currency", "cost")
+_OPTION_ONLY_FIELDS = ("strike", "expiry", "volatility", "exercise", "model")
+_CURRENCY = re.compile(r"[A-Z][A-Z0-9]{2,9}")
+_LARGEST = 1e15  # keeps every product of a position finite
+
+
+class Position(NamedTuple):
+    portfolio: str
+    id: str
+    underlying: str
+    quantity: float  # signed, in contracts or shares
+    multiplier: float = 1.0
+    currency: str | None = None  # None: the setting `risk_currency`
+    cost: float | None = None  # for one unit of the underlying, as a price is
+    option: Subscription | None = None  # None for the underlying itself
+    is_future: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"{self.portfolio}/{self.id}"
+
+
+def check_currency(code: str) -> str:
+    if not _CURRENCY.fullmatch(code):
+        raise ValueError(f"{code!r:.50} is no currency code; write capitals, as in USD")
+    return code
+
+
+def check_portfolio(name: str) -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH:
+        raise ValueError(f"a portfolio's name has 1 to {MAX_NAME_LENGTH} characters")
+    if "/" in name:
+        raise ValueError(f"{name!r} has a /, which ends the portfolio's name in a key")
+    return name
+
+
+Currency = Annotated[str, AfterValidator(check_currency)]
+PortfolioName = Annotated[Name, AfterValidator(check_portfolio)]
+
+
+@with_config(ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, title="Position"))
+class PositionRecord(SubscriptionRecord, total=False):
+    """A holding, keyed `<portfolio>/<id>`. A tombstone closes it.
+
+    An option's has the fields of a subscription. The underlying itself has the `type` stock or
+    future, and a record with no option symbol and none of an option's terms is a stock.
+    """
+
+    portfolio: Annotated[PortfolioName, Field(description="Default: the key, up to its first /.")]
+    quantity: Annotated[
+        float,
+        Field(
+            ge=-_LARGEST, le=_LARGEST, description="Required. Contracts or shares; short is < 0."
+        ),
+    ]
+    multiplier: Annotated[
+        Annotated[float, Field(gt=0, le=_LARGEST)] | None,
+        Field(description="Units of the underlying in a contract. Default: the symbol's."),
+    ]
+    currency: Annotated[
+        Currency | None,
+        Field(description="Of its prices. Default: the symbol's, else `risk_currency`."),
+    ]
+    cost: Annotated[
+        Annotated[float, Field(ge=0, le=_LARGEST)] | None,
+        Field(description="Paid or received for one unit of the underlying, unsigned."),
+    ]
+
+
+POSITION = TypeAdapter(PositionRecord)
+
+
+def decode_position(key: str | None, value: bytes, expiry_time: TimeOfDay) -> Position:
+    fields: dict[str, Any] = {**decode_json(POSITION, value, is_flat=True)}
+    portfolio, _, held = (key or "").partition("/")
+    if not portfolio or not held or max(len(portfolio), len(held)) > MAX_NAME_LENGTH:
+        problem = f"key: a position is keyed <portfolio>/<id>, of {MAX_NAME_LENGTH} characters each"
+        raise BadRecord(Reason.INVALID_KEY, problem)
+    for field, in_key in (("portfolio", portfolio), ("id", held)):
+        if fields.setdefault(field, in_key) != in_key:
+            problem = f"{field}: {fields[field]!r} is not the key's, {in_key!r}"
+            raise BadRecord(Reason.INVALID_KEY, problem)
+    return _resolve(fields, expiry_time)
+
+
+def position_from(fields: dict[str, Any], expiry_time: TimeOfDay) -> Position:
+    """The same checks for the fields of a record that came from a file."""
+    try:
+        return _resolve({**POSITION.validate_python(fields)}, expiry_time)
+    except ValidationError as error:
+        raise rejection(error) from None
+
+
+def encode_position(position: Position) -> bytes:
+    record: dict[str, Any] = {"portfolio": position.portfolio}
+    if position.option:
+        record |= orjson.loads(encode_subscription(position.option))
+    else:
+        kind = FUTURE if position.is_future else STOCK
+        record |= {"id": position.id, "underlying": position.underlying, "type": kind}
+    record |= {"quantity": position.quantity, "multiplier": position.multiplier}
+    if position.currency:
+        record["currency"] = position.currency
+    if position.cost is not None:
+        record["cost"] = position.cost
+    return orjson.dumps(record)
+
+
+def _resolve(fields: dict[str, Any], expiry_time: TimeOfDay) -> Position:
+    portfolio, quantity, multiplier, currency, cost = (fields.pop(f, None) for f in _OWN_FIELDS)
+    for field, stated in (("portfolio", portfolio), ("quantity", quantity)):
+        if stated is None:
+            raise BadRecord(Reason.MISSING_FIELD, f"{field}: required")
+    symbol = fields.get("symbol") or fields.get("id") or fields.get("underlying") or ""
+    kind = _kind(fields, symbol)
+    option = None if kind else subscription_from(fields, expiry_time)
+    usual_multiplier, usual_currency = (1.0, None) if kind == STOCK else _usual_size(symbol)
+    if not (multiplier := multiplier or usual_multiplier):
+        problem = f"multiplier: required, as {symbol!r} does not say how large a contract is"
+        raise BadRecord(Reason.MISSING_FIELD, problem)
+    sized = (quantity, multiplier, currency or usual_currency, cost)
+    if option:
+        return Position(portfolio, option.id, option.underlying, *sized, option)
+    held, underlying = fields.get("id", symbol), fields.get("underlying", symbol)
+    return Position(portfolio, held, underlying, *sized, is_future=kind == FUTURE)
+
+
+def _kind(fields: dict[str, Any], symbol: str) -> str | None:
+    """Stock or future, or None for an option."""
+    if not symbol:
+        raise BadRecord(Reason.MISSING_FIELD, "id: a position needs an id or a symbol")
+    terms = [field for field in _OPTION_ONLY_FIELDS if fields.get(field) is not None]
+    if "type" not in fields:
+        return None if terms or is_option_symbol(symbol) else STOCK
+    if (kind := fields["type"].lower()) not in (STOCK, FUTURE):
+        return None
+    if terms:
+        raise BadRecord(Reason.INVALID_VALUE, f"{terms[0]}: a {kind} has none")
+    if is_option_symbol(symbol):
+        raise BadRecord(Reason.INVALID_VALUE, f"type: {symbol!r} is an option, not a {kind}")
+    return str(kind)
+
+
+def _usual_size(symbol: str) -> tuple[float | None, str | None]:
+    occ = spellings(symbol)
+    if not occ:
+        return None, None
+    # A digit in the root marks a contract that a corporate action has adjusted.
+    return (100.0 if occ[0][:-15].replace(".", "").isalpha() else None), "USD"
