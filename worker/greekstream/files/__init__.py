@@ -6,7 +6,7 @@ Each reader raises FileErrors, with every problem, unless the file is usable.
 """
 
 from greekstream.files.cells.numbers import parse_fraction
-from greekstream.files.chain import OptionFile
+from greekstream.files.chain import OptionFile, Quote
 from greekstream.files.options import OPTION_FIELDS, read_options
 from greekstream.files.parameters import ParameterFile, read_parameters
 from greekstream.files.problems import FileErrors, Problem
@@ -22,6 +22,7 @@ __all__ = [
     "OptionFile",
     "ParameterFile",
     "Problem",
+    "Quote",
     "ReadOptions",
     "TickFile",
     "parse_fraction",

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -31,14 +31,24 @@ _INDEX_MARK = re.compile(r"^(?:[$^_.]|I:)")
 _DAY = 86_400 * SECOND
 
 
+class Quote(NamedTuple):
+    """An option's market, in price units. A side that is missing, 0 or -1 is None."""
+
+    bid: float | None
+    ask: float | None
+
+
 @dataclass(frozen=True)
 class OptionFile:
     subscriptions: list[Subscription]
     format: str
-    spots: dict[str, float]
-    as_of: int | None
+    spots: dict[str, float]  # by underlying
+    as_of: int | None  # the latest of `times`
     skipped: list[Problem]
     notes: list[str]
+    quotes: dict[str, Quote] = field(default_factory=dict)  # by id, of those with a side
+    times: dict[str, int] = field(default_factory=dict)  # of the quotes, by underlying
+    forwards: dict[tuple[str, int], float] = field(default_factory=dict)  # by underlying and expiry
 
 
 class Conventions(NamedTuple):
@@ -65,6 +75,8 @@ class Chain:
         self._lines: dict[str, int] = {}
         self._assumed_exercise: Counter[bool] = Counter()
         self._repeats = 0
+        self._quotes: dict[str, Quote] = {}
+        self._times: dict[str, int] = {}
 
     def add(self, rows: Rows, conventions: Conventions) -> None:
         self._format = conventions.format
@@ -73,13 +85,18 @@ class Chain:
             fields = rows.read(row, bachelier_readers if is_bachelier(row) else readers)
             if fields is None:
                 continue
-            spot = fields.pop("spot", None)
+            spot, day = fields.pop("spot", None), fields.pop("date", None)
+            quote = Quote(fields.pop("bid", None), fields.pop("ask", None))
             try:
                 option = self._subscription(fields, conventions)
             except BadRecord as error:
                 rows.reject_record(row, error)
                 continue
             self._keep(option, rows, row, states_exercise="exercise" in fields)
+            if any(quote):
+                self._quotes[option.id] = quote
+            if day:
+                self._times[option.underlying] = self._expiry_time.on(day)
             if spot:
                 self.spots.setdefault(option.underlying, spot)
 
@@ -112,10 +129,16 @@ class Chain:
         for remark, count in remarks.items():
             if count:
                 self.report.note(f"{remark}: {count:,} of {len(options):,} options.")
-        return OptionFile(options, self._format, self.spots, self.as_of, skipped, self.report.notes)
+        times = self._times
+        if self.as_of:
+            times = {option.underlying: self.as_of for option in options}
+        as_of, notes = max(times.values(), default=None), self.report.notes
+        return OptionFile(
+            options, self._format, self.spots, as_of, skipped, notes, self._quotes, times
+        )
 
     def _readers(self, rows: Rows, conventions: Conventions) -> tuple[Readers, Readers]:
-        numbers = rows.numbers(self.options, "strike", "volatility", "spot")
+        numbers = rows.numbers(self.options, "strike", "volatility", "spot", "bid", "ask")
         unit = self.options.volatility_unit
         # A vendor writes decimals, however wild, unless someone has since multiplied them by 100.
         if (
@@ -137,6 +160,9 @@ class Chain:
                 return numbers.read(cell)
             return None
 
+        def read_side(cell: Cell) -> float | None:
+            return max(numbers.read_optional(cell) or 0, 0) or None
+
         readers: dict[str, Callable[[Cell], Any]] = {
             "id": name,
             "symbol": name,
@@ -148,6 +174,9 @@ class Chain:
             "exercise": remembering(partial(read_keyword, meanings=_EXERCISES)),
             "model": remembering(partial(read_keyword, meanings=MODELS)),
             "spot": remembering(read_spot),
+            "bid": read_side,
+            "ask": read_side,
+            "date": remembering(rows.moments(self.options, "date").read_day),
         }
         return readers, readers | {"volatility": lambda cell: numbers.read_optional(cell) or None}
 
@@ -171,11 +200,11 @@ class Chain:
     def _complete_terms(self, fields: dict[str, Any]) -> None:
         if self.options.underlying:
             fields.setdefault("underlying", self.options.underlying)
-        for field in ("underlying", "type", "strike", "expiry"):
-            if field not in fields:
-                remedy = ", or pass --underlying" if field == "underlying" else ""
+        for term in ("underlying", "type", "strike", "expiry"):
+            if term not in fields:
+                remedy = ", or pass --underlying" if term == "underlying" else ""
                 raise BadRecord(
-                    Reason.MISSING_FIELD, f"{field}: missing; give it or an option symbol{remedy}"
+                    Reason.MISSING_FIELD, f"{term}: missing; give it or an option symbol{remedy}"
                 )
         if "id" not in fields:
             right_and_strike = f"{fields['type'][0].upper()}{fields['strike']:.15g}"

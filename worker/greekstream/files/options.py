@@ -22,14 +22,18 @@ OPTION_FIELDS = Fields(
     underlying="underlyingsymbol underlier underlyingticker / root stock",
     type="right optiontype callput putcall cp cpflag pc callorput contracttype / kind",
     strike="strikeprice exerciseprice / k",
-    expiry="expiration expirationdate expirydate expdate exp expires maturity maturitydate",
+    expiry="expiration optionexpiration expirationdate expirydate expdate exp expires maturity"
+    " maturitydate",
     volatility="iv impliedvolatility impliedvol implvol implvolatility ivol sigma"
     " / vol markiv midiv",
     symbol="optionsymbol contractsymbol occsymbol occ osi instrumentname"
     " / ticker contract option instrument",
     exercise="exercisestyle exercisetype style",
     model="",
-    spot="underlyingprice underlyinglast spotprice",
+    spot="underlyingprice underlyinglast spotprice stockpriceclose",
+    bid="bidprice bestbid",
+    ask="askprice bestask offer bestoffer",
+    date="quotedate datadate datepulled",
 )
 
 

@@ -38,7 +38,8 @@ def read_cboe_table(table: Table, chain: Chain) -> None:
         if len(volatilities) != 1:
             message = "expected one IV column on each side of Strike, as in Cboe's download"
             raise refusal(table.name, message, table.header_line)
-        layouts.append({"symbol": symbol, "volatility": volatilities[0]} | shared)
+        quote = {names[index]: index for index in side if names[index] in ("bid", "ask")}
+        layouts.append({"symbol": symbol, "volatility": volatilities[0]} | quote | shared)
 
     titles = [" ".join(map(str, cells)).strip() for cells in table.titles]
     rows = rows_of_table(table, chain.report, *layouts)
@@ -76,6 +77,7 @@ def _cells(option: Any) -> dict[str, Any]:
     if type(option) is not dict:
         return {"symbol": option}
     cells = {"symbol": option.get("option"), "volatility": option.get("iv")}
+    cells |= {side: option.get(side) for side in ("bid", "ask")}
     return {field: cell for field, cell in cells.items() if cell not in (None, "")}
 
 

@@ -33,7 +33,7 @@ def read_yfinance_table(table: Table, columns: Mapping[str, int], chain: Chain) 
 
 def _without_placeholders(rows: Rows, numbers: Numbers) -> Iterator[Row]:
     for row in rows:
-        quote = [row.cells.pop(side, 0) for side in ("bid", "ask")]
+        quote = [row.cells.get(side, 0) for side in ("bid", "ask")]
         with suppress(ValueError):  # a bad volatility is reported when it is read
             volatility = numbers.read(row.cells.get("volatility"))
             is_step = any(abs(volatility - step) < 1e-6 for step in _STEPS)
