@@ -2,9 +2,10 @@
 
 import re
 import time as clock
+from collections.abc import Hashable
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 from zoneinfo import ZoneInfo
 
 SECOND = 1_000_000
@@ -18,14 +19,21 @@ EARLIEST = (datetime(1980, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _LATEST = (datetime(2300, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
 
 
+class Calendar(Hashable, Protocol):
+    def settles(self, day: date, at: time) -> tuple[date, time]:
+        """When what is dated `day`, and on a normal day would settle `at`, does settle."""
+
+
 class TimeOfDay(NamedTuple):
     """The moment at which a bare date takes effect."""
 
     at: time
     zone: ZoneInfo
+    calendar: Calendar | None = None
 
     def on(self, day: date) -> int:
-        return from_datetime(datetime.combine(day, self.at, self.zone))
+        day, at = self.calendar.settles(day, self.at) if self.calendar else (day, self.at)
+        return from_datetime(datetime.combine(day, at, self.zone))
 
 
 NEW_YORK_CLOSE = TimeOfDay(time(16), NEW_YORK)
@@ -112,4 +120,6 @@ def parse_day_or_time(text: str, time_of_day: TimeOfDay) -> int:
         day = date.fromisoformat(text)
     except ValueError:
         raise ValueError(f"{text!r} is not a date like 2027-06-18") from None
-    return parse_time(datetime.combine(day, *time_of_day).isoformat())
+    if not 1980 <= day.year < 2300:
+        raise ValueError(f"{text!r} is not a date between the years 1980 and 2300")
+    return time_of_day.on(day)

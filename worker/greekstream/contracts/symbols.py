@@ -6,35 +6,16 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from greekstream.times import NEW_YORK, NEW_YORK_CLOSE, TimeOfDay
+from greekstream.contracts.brokers import MONTHS, from_broker
+from greekstream.contracts.calendars import US
+from greekstream.contracts.products import COIN_MULTIPLIERS, product_of
+from greekstream.times import TimeOfDay, format_time
 
 _OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}) *(\d{6})([CP])(\d{8})", re.ASCII)
 _DERIBIT = re.compile(r"([A-Z0-9_]+)-(\d{1,2}[A-Z]{3}\d\d)-(\d+(?:d\d+)?)-([CP])", re.ASCII)
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
-INDEXES = frozenset(
-    {"SPX", "XSP", "SPESG", "OEX", "XEO", "DJX", "VIX", "RUT", "MRUT", "RUI", "RLG", "RLV"}
-    | {"MXEA", "MXEF", "MXACW", "MXUSA", "MXWLD", "CBTX", "MBTX", "MGTN", "NANOS", "SPEQX"}
-    | {"NDX", "XND", "NQX", "SOX", "OSX", "HGX", "UTY", "XAU", "BKX"}
-)
-_UNDERLYING_OF_ROOT = {
-    "SPXW": "SPX",
-    "SPXQ": "SPX",
-    "SPXPM": "SPX",
-    "NDXP": "NDX",
-    "RUTW": "RUT",
-    "DJXW": "DJX",
-    "VIXW": "VIX",
-    "CBTXW": "CBTX",
-    "MBTXW": "MBTX",
-    "MGTNW": "MGTN",
-    "SPEQW": "SPEQX",
-}
-_MORNING_SETTLED_ROOTS = frozenset(
-    {"SPX", "SPESG", "SPEQX", "DJX", "VIX", "VIXW", "RUT", "RUI", "RLG", "RLV"}
-    | {"CBTX", "MBTX", "MGTN", "NDX", "SOX", "OSX", "HGX", "BKX"}
-)
-_NEW_YORK_OPEN = TimeOfDay(time(9, 30), NEW_YORK)
+_US_CLOSE = US.closing
+_US_OPEN = _US_CLOSE._replace(at=time(9, 30))
 _DERIBIT_DELIVERY = TimeOfDay(time(8), ZoneInfo("UTC"))
 
 
@@ -42,9 +23,13 @@ class Series(NamedTuple):
     """What all the options of one root and date share."""
 
     underlyings: tuple[str, ...]  # the usual one first, then others that the symbol allows
-    day: date
+    day: date  # as the symbol has it
     settlement: TimeOfDay
     expiry: int
+    expiry_text: str  # as our records state it
+    is_american: bool
+    multiplier: float | None  # None where the symbol does not tell, as for an adjusted root
+    currency: str
 
 
 # The series, whether it is a call, and the strike. A plain tuple, as a book has millions.
@@ -69,15 +54,29 @@ def is_option_symbol(text: str) -> bool:
 
 def spellings(text: str) -> tuple[str, ...]:
     """The ways in which an OCC symbol is written, the compact one first; () for other text."""
-    occ = _OCC.fullmatch(text)
+    try:
+        occ = _OCC.fullmatch(text) or _OCC.fullmatch(from_broker(text) or "")
+    except ValueError:
+        return ()
     if occ is None:
         return ()
-    root, terms = occ[1], text[occ.start(2) :]
+    root, terms = occ[1], occ.string[occ.start(2) :]
     return (root + terms, f"O:{root}{terms}", root.ljust(6) + terms)
 
 
-def underlying_of(root: str) -> str:
-    return _UNDERLYING_OF_ROOT.get(root, root)
+def standard_symbol(text: str) -> str | None:
+    """The compact OCC symbol or the Deribit name that text spells, in any case or broker's way.
+
+    None for other text; ValueError for a broker's spelling with an impossible date.
+    """
+    name = text.strip().upper()
+    if occ := _OCC.fullmatch(name.lstrip("-.")):
+        return "".join(occ.groups())
+    if _DERIBIT.fullmatch(name):
+        return name
+    if (with_point := re.sub(r"(?<=\d)D(?=\d+-[CP]$)", "d", name)) != name:
+        return with_point if _DERIBIT.fullmatch(with_point) else None
+    return from_broker(name)
 
 
 @lru_cache(maxsize=4096)
@@ -86,15 +85,41 @@ def _occ_series(root: str, yymmdd: str) -> Series:
         day = date(2000 + int(yymmdd[:2]), int(yymmdd[2:4]), int(yymmdd[4:]))
     except ValueError:
         raise ValueError(f"{yymmdd} in the symbol is not a date (YYMMDD)") from None
-    settlement = _NEW_YORK_OPEN if root in _MORNING_SETTLED_ROOTS else NEW_YORK_CLOSE
-    return Series((underlying_of(root),), day, settlement, settlement.on(day))
+    # A digit marks a series adjusted for a corporate action, which delivers something else.
+    plain_root = root.rstrip("0123456789")
+    product = product_of(plain_root)
+    settlement = _US_OPEN if plain_root in product.morning_roots else _US_CLOSE
+    is_plain = root == plain_root
+    return Series(
+        (product.underlying if is_plain else root,),
+        day,
+        settlement,
+        *_expiry(settlement, day),
+        product.is_american,
+        product.multiplier if is_plain else None,
+        "USD",
+    )
+
+
+@lru_cache(maxsize=4096)
+def _expiry(settlement: TimeOfDay, day: date) -> tuple[int, str]:
+    """Thousands of roots share a few hundred dates."""
+    instant = settlement.on(day)
+    return instant, format_time(instant)
 
 
 @lru_cache(maxsize=4096)
 def _deribit_series(coin: str, dmmmyy: str) -> Series:
     try:
-        day = date(2000 + int(dmmmyy[-2:]), _MONTHS.index(dmmmyy[-5:-2]) + 1, int(dmmmyy[:-5]))
+        day = date(2000 + int(dmmmyy[-2:]), MONTHS.index(dmmmyy[-5:-2]) + 1, int(dmmmyy[:-5]))
     except ValueError:
         raise ValueError(f"{dmmmyy} in the symbol is not a date like 25JUN27") from None
-    future = f"{coin}-{dmmmyy}"
-    return Series((coin, future), day, _DERIBIT_DELIVERY, _DERIBIT_DELIVERY.on(day))
+    return Series(
+        (coin, f"{coin}-{dmmmyy}"),
+        day,
+        _DERIBIT_DELIVERY,
+        *_expiry(_DERIBIT_DELIVERY, day),
+        is_american=False,
+        multiplier=COIN_MULTIPLIERS.get(coin),
+        currency=coin.partition("_")[2] or "USD",
+    )

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from greekstream.contracts.symbols import INDEXES, is_option_symbol, spellings, underlying_of
+from greekstream.contracts.products import INDEXES, underlying_of
+from greekstream.contracts.symbols import is_option_symbol, spellings
 from greekstream.files.cells.fractions import VOLATILITY, typical_size
 from greekstream.files.cells.text import Cell, folded, read_keyword, read_name, shown
 from greekstream.files.problems import Problem, Report
@@ -188,13 +189,11 @@ class Chain:
                 fields["underlying"] = underlying_of(_INDEX_MARK.sub("", fields["underlying"]))
         else:
             self._complete_terms(fields)
-        if self.options.exercise:
-            fields.setdefault("exercise", self.options.exercise)
-        option = subscription_from(fields, self._expiry_time)
-        if conventions.is_listed and "exercise" not in fields:
+        option = subscription_from(fields, self._expiry_time, self.options.exercise)
+        if conventions.is_listed and "exercise" not in fields and not self.options.exercise:
             underlying = option.underlying
-            if underlying == _AMERICAN_INDEX or not conventions.is_index(underlying):
-                return option._replace(is_american=True)
+            is_american = underlying == _AMERICAN_INDEX or not conventions.is_index(underlying)
+            return option._replace(is_american=is_american)
         return option
 
     def _complete_terms(self, fields: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """Subscriptions: the options to price."""
 
+from datetime import UTC, date, datetime, time, tzinfo
 from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -7,7 +8,12 @@ import orjson
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
-from greekstream.contracts.symbols import OptionSymbol, parse_symbol, spellings
+from greekstream.contracts.products import is_european_index, is_future_of
+from greekstream.contracts.symbols import (
+    OptionSymbol,
+    parse_symbol,
+    standard_symbol,
+)
 from greekstream.messages.decoding import (
     MAX_NAME_LENGTH,
     BadRecord,
@@ -20,6 +26,7 @@ from greekstream.pricing.terms import Model, parse_option_type
 from greekstream.times import TimeOfDay, format_time, parse_day_or_time, to_datetime
 
 _NO_MARKS = str.maketrans("", "", "./- ")
+_TERMS = frozenset({"underlying", "type", "strike", "expiry"})
 
 
 class Subscription(NamedTuple):
@@ -31,6 +38,8 @@ class Subscription(NamedTuple):
     volatility: float | None = None
     is_american: bool = False
     model: Model | None = None  # None leaves it to the underlying's parameters
+    # European only because its record omits the style, while its symbol says American.
+    style_in_doubt: bool = False
 
 
 @with_config(ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, title="Subscription"))
@@ -38,11 +47,11 @@ class SubscriptionRecord(TypedDict, total=False):
     """An option to price, keyed by its id. A tombstone unsubscribes it.
 
     An OCC symbol or a Deribit name, as `id` or `symbol`, gives the underlying, type, strike and
-    expiry. Without one, all four are required.
+    expiry, and with them the exercise style. Without one, all four are required.
     """
 
     id: Annotated[Name, Field(description="Unique name. Default: the key, else the symbol.")]
-    symbol: Annotated[Name, Field(description="OCC symbol or Deribit name.")]
+    symbol: Annotated[Name, Field(description="OCC symbol, in any spelling, or Deribit name.")]
     underlying: Annotated[Name, Field(description="The symbol of the underlying's ticks.")]
     type: Annotated[str, Field(description="call or put; c and p, in any case, are accepted.")]
     strike: Annotated[float, Field(description="Price units; positive unless model is bachelier.")]
@@ -51,7 +60,10 @@ class SubscriptionRecord(TypedDict, total=False):
         Annotated[float, Field(ge=0)] | None,
         Field(description="Decimal, annual (0.20); under bachelier, price units a year."),
     ]
-    exercise: Annotated[Literal["european", "american"], Field(description="Default: european.")]
+    exercise: Annotated[
+        Literal["european", "american"],
+        Field(description="Default: the symbol's if it gives any term, else european."),
+    ]
     model: Annotated[Model | None, Field(strict=False, description="Default: the underlying's.")]
 
 
@@ -59,15 +71,23 @@ SUBSCRIPTION = TypeAdapter(SubscriptionRecord)
 
 
 def decode_subscription(key: str | None, value: bytes, expiry_time: TimeOfDay) -> Subscription:
-    return _resolve(key, decode_json(SUBSCRIPTION, value, is_flat=True), expiry_time)
+    """A record that spells out every term is taken at its word, as stored ones always were."""
+    record = decode_json(SUBSCRIPTION, value, is_flat=True)
+    return _resolve(key, record, expiry_time, None, is_stored=True)
 
 
-def subscription_from(fields: dict[str, Any], expiry_time: TimeOfDay) -> Subscription:
-    """The same checks for the fields of a record that came from a file."""
+def subscription_from(
+    fields: dict[str, Any], expiry_time: TimeOfDay, exercise: str | None = None
+) -> Subscription:
+    """The same checks for the fields of a file's row, where a symbol always gives the style.
+
+    `exercise` is for a row that states none. It does not change what is only ever European.
+    """
     try:
-        return _resolve(None, SUBSCRIPTION.validate_python(fields), expiry_time)
+        record = SUBSCRIPTION.validate_python(fields)
     except ValidationError as error:
         raise rejection(error) from None
+    return _resolve(None, record, expiry_time, exercise, is_stored=False)
 
 
 def encode_subscription(option: Subscription) -> bytes:
@@ -77,17 +97,22 @@ def encode_subscription(option: Subscription) -> bytes:
         type="call" if option.is_call else "put",
         strike=option.strike,
         expiry=format_time(option.expiry),
+        exercise="american" if option.is_american else "european",
     )
     if option.volatility is not None:
         record["volatility"] = option.volatility
-    if option.is_american:
-        record["exercise"] = "american"
     if option.model:
         record["model"] = option.model
     return orjson.dumps(record)
 
 
-def _resolve(key: str | None, record: SubscriptionRecord, expiry_time: TimeOfDay) -> Subscription:
+def _resolve(
+    key: str | None,
+    record: SubscriptionRecord,
+    expiry_time: TimeOfDay,
+    default_exercise: str | None,
+    is_stored: bool,
+) -> Subscription:
     option_id = record.get("id") or key or _compact(record.get("symbol"))
     if not option_id:
         raise BadRecord(Reason.MISSING_FIELD, "id: a subscription needs an id or a symbol")
@@ -96,32 +121,54 @@ def _resolve(key: str | None, record: SubscriptionRecord, expiry_time: TimeOfDay
     if len(option_id) > MAX_NAME_LENGTH:
         raise BadRecord(Reason.INVALID_KEY, f"key: longer than {MAX_NAME_LENGTH} characters")
 
-    symbol = _symbol_of(option_id, record.get("symbol"))
-    if symbol is None:
-        underlying, is_call, strike, expiry = _stated_terms(record, expiry_time)
-    else:
-        underlying, is_call, strike, expiry = _symbol_terms(record, symbol)
+    symbol = _symbol_of(option_id, record)
     model = record.get("model")
+    if symbol is None:
+        series = None
+        underlying, is_call, strike, expiry = _stated_terms(record, expiry_time, is_stored)
+    else:
+        series = symbol[0]
+        underlying, is_call, strike, expiry = _symbol_terms(record, symbol)
+        if underlying not in series.underlyings and is_future_of(series.underlyings[0], underlying):
+            model = model or Model.BLACK_76
     if strike <= 0 and model is not Model.BACHELIER:
         problem = f"strike: {strike:g} is not positive, and the option's own model is not bachelier"
         raise BadRecord(Reason.INVALID_VALUE, problem)
-    is_american = record.get("exercise") == "american"
+
+    in_doubt = False
+    if "exercise" in record:
+        is_american = record["exercise"] == "american"
+    elif series is None:
+        is_american = default_exercise == "american" and not is_european_index(underlying)
+    elif is_stored and record.keys() >= _TERMS:
+        is_american, in_doubt = False, series.is_american
+    else:
+        is_american = series.is_american and default_exercise != "european"
     volatility = record.get("volatility")
     return Subscription(
-        option_id, underlying, is_call, strike, expiry, volatility, is_american, model
+        option_id, underlying, is_call, strike, expiry, volatility, is_american, model, in_doubt
     )
 
 
 def _compact(symbol: str | None) -> str | None:
-    return symbol and next(iter(spellings(symbol)), symbol)
+    try:
+        return symbol and (standard_symbol(symbol) or symbol)
+    except ValueError as error:
+        raise BadRecord(Reason.INVALID_VALUE, f"symbol: {error}") from None
 
 
-def _symbol_of(option_id: str, stated: str | None) -> OptionSymbol | None:
+def _in_any_spelling(text: str) -> OptionSymbol | None:
+    return parse_symbol(text) or parse_symbol(standard_symbol(text) or "")
+
+
+def _symbol_of(option_id: str, record: SubscriptionRecord) -> OptionSymbol | None:
+    stated = record.get("symbol")
     try:
         in_id = parse_symbol(option_id)
         if stated is None:
-            return in_id
-        symbol = in_id if stated == option_id else parse_symbol(stated)
+            # Beside its own terms, an id that only resembles a broker's spelling is just a name.
+            return in_id or (None if record.keys() >= _TERMS else _in_any_spelling(option_id))
+        symbol = in_id if in_id and stated == option_id else _in_any_spelling(stated)
     except ValueError as error:
         raise BadRecord(Reason.INVALID_VALUE, f"symbol: {error}") from None
     if symbol is None:
@@ -134,7 +181,7 @@ def _symbol_of(option_id: str, stated: str | None) -> OptionSymbol | None:
 
 
 def _stated_terms(
-    record: SubscriptionRecord, expiry_time: TimeOfDay
+    record: SubscriptionRecord, expiry_time: TimeOfDay, is_stored: bool
 ) -> tuple[str, bool, float, int]:
     try:
         underlying, option_type = record["underlying"], record["type"]
@@ -143,26 +190,40 @@ def _stated_terms(
         raise BadRecord(
             Reason.MISSING_FIELD, f"{missing.args[0]}: required, as the id is no option symbol"
         ) from None
-    return underlying, _is_call(option_type), strike, _expiry(expiry, expiry_time)
+    # A record's time in UTC may have been stored on purpose, wherever it is midnight then.
+    zones = () if is_stored else (expiry_time.zone,)
+    return underlying, _is_call(option_type), strike, _expiry(expiry, expiry_time, zones)
 
 
 def _symbol_terms(record: SubscriptionRecord, symbol: OptionSymbol) -> tuple[str, bool, float, int]:
     series, is_call, strike = symbol
     usual = series.underlyings[0]
     underlying = record.get("underlying", usual)
-    # An OCC root drops the mark of a share class: BRKB is on BRK.B.
-    if underlying not in series.underlyings and underlying.translate(_NO_MARKS) != usual:
+    if underlying not in series.underlyings and not _stands_for(underlying, usual):
         raise _contradiction("underlying", underlying, usual)
     if "type" in record and _is_call(record["type"]) != is_call:
         raise _contradiction("type", record["type"], "call" if is_call else "put")
     if record.get("strike", strike) != strike:
         raise _contradiction("strike", record["strike"], strike)
-    expiry = _expiry(record["expiry"], series.settlement) if "expiry" in record else series.expiry
-    # A symbol holds only the date, so another time on that date (an early close) is allowed.
-    zone = series.settlement.zone
-    if expiry != series.expiry and to_datetime(expiry).astimezone(zone).date() != series.day:
-        raise _contradiction("expiry", record["expiry"], format_time(series.expiry))
-    return underlying, is_call, strike, expiry
+    stated = record.get("expiry")
+    if stated is None or stated == series.expiry_text:
+        return underlying, is_call, strike, series.expiry
+    return underlying, is_call, strike, _expiry_beside(stated, series.day, series.settlement)
+
+
+def _stands_for(underlying: str, usual: str) -> bool:
+    """An OCC root drops the mark of a share class: BRKB is on BRK.B."""
+    return underlying.translate(_NO_MARKS) == usual or is_future_of(usual, underlying)
+
+
+@lru_cache(maxsize=4096)
+def _expiry_beside(text: str, day: date, settlement: TimeOfDay) -> int:
+    """A symbol holds only the date, so another time on that date is allowed."""
+    zone, usual = settlement.zone, settlement.on(day)
+    expiry = _expiry(text, settlement, (zone, UTC))
+    if _local(expiry, zone).date() not in (day, _local(usual, zone).date()):
+        raise _contradiction("expiry", text, format_time(usual))
+    return expiry
 
 
 @lru_cache(maxsize=16)
@@ -174,11 +235,22 @@ def _is_call(option_type: str) -> bool:
         raise BadRecord(Reason.INVALID_VALUE, problem) from None
 
 
-def _expiry(text: str, time_of_day: TimeOfDay) -> int:
+@lru_cache(maxsize=4096)
+def _expiry(text: str, time_of_day: TimeOfDay, zones: tuple[tzinfo, ...]) -> int:
+    """Midnight, in one of `zones` or at the text's own offset, is how programs write a date."""
     try:
-        return parse_day_or_time(text, time_of_day)
+        instant = parse_day_or_time(text, time_of_day)
     except ValueError as error:
         raise BadRecord(Reason.INVALID_VALUE, f"expiry: {error}") from None
+    moments = [_local(instant, zone) for zone in zones]
+    if ":" in text and (written := datetime.fromisoformat(text.upper())).utcoffset():
+        moments.append(written)
+    day = next((moment.date() for moment in moments if moment.time() == time(0)), None)
+    return instant if day is None else time_of_day.on(day)
+
+
+def _local(instant: int, zone: tzinfo) -> datetime:
+    return to_datetime(instant).astimezone(zone)
 
 
 def _contradiction(field: str, stated: object, implied: object) -> BadRecord:

@@ -8,9 +8,11 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    model_validator,
 )
 from pydantic_settings import NoDecode
 
+from greekstream.contracts.calendars import US, find_exchange
 from greekstream.messages.feeds import FeedSettings
 from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY, Rate
 from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS
@@ -36,12 +38,28 @@ Columns = Annotated[
 class ExpirySettings(Group):
     """What a bare date means."""
 
+    exchange: Annotated[str, AfterValidator(lambda name: find_exchange(name).code)] | None = Field(
+        None, description="Whose close, zone and calendar a bare expiry date takes, as XNSE."
+    )
     expiry_time: time = Field(NEW_YORK_CLOSE.at, description="When a bare expiry date expires.")
     expiry_zone: ZoneInfo = Field(NEW_YORK_CLOSE.zone, description="The zone of that time.")
 
     @property
     def expiry_time_of_day(self) -> TimeOfDay:
-        return TimeOfDay(self.expiry_time, self.expiry_zone)
+        """Hours of one's own keep no exchange's calendar, unless one is named."""
+        hours = TimeOfDay(self.expiry_time, self.expiry_zone)
+        if self.exchange:
+            return hours._replace(calendar=find_exchange(self.exchange))
+        return US.closing if hours == NEW_YORK_CLOSE else hours
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hours_of_the_exchange(cls, stated: dict[str, Any]) -> dict[str, Any]:
+        try:
+            closing = find_exchange(str(stated.get("exchange"))).closing
+        except ValueError:
+            return stated  # the field's own check names the setting
+        return {"expiry_time": closing.at, "expiry_zone": closing.zone} | stated
 
 
 class PricingSettings(ExpirySettings, FeedSettings):

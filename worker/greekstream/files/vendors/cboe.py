@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from greekstream.contracts.symbols import INDEXES
+from greekstream.contracts.products import INDEXES
 from greekstream.files.cells.moments import Moments
 from greekstream.files.cells.numbers import Numbers
 from greekstream.files.chain import Chain, Conventions

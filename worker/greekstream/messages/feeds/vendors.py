@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from greekstream.contracts.symbols import INDEXES
+from greekstream.contracts.products import INDEXES
 from greekstream.messages.feeds.binance import BinanceFeed
 from greekstream.messages.feeds.databento import DatabentoFeed
 from greekstream.messages.feeds.deribit import DeribitFeed
