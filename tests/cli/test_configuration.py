@@ -119,7 +119,7 @@ def test_a_bad_value_is_one_line_that_says_where_it_was_set(configured, name, te
         ({"file": "raet = 0.04"}, "my.toml: 'raet' is no setting; is it rate?"),
         ({"flags": "--config none.toml"}, "none.toml: cannot be read: No such file or directory"),
         ({"flags": "--feed custom"}, "feed custom needs feed_mapping"),
-        ({"prices_topic": "market.ticks"}, "each of the six topics needs a name of its own"),
+        ({"prices_topic": "market.ticks"}, "each topic needs a name of its own"),
         (
             {"sasl_password": "hunter2"},
             "sasl_password needs a security_protocol with SASL in its name",

@@ -17,7 +17,13 @@ from pydantic_settings import BaseSettings
 
 from greekstream.cli.output import say, user_errors
 from greekstream.errors import UserError
-from greekstream.settings import ENV_PREFIX, ClusterSettings, PricingSettings, Settings
+from greekstream.settings import (
+    ENV_PREFIX,
+    ClusterSettings,
+    LiveRiskSettings,
+    PricingSettings,
+    Settings,
+)
 from greekstream.times import parse_clock, parse_zone
 
 _Command = Callable[..., Any]
@@ -28,6 +34,8 @@ class _Setting(click.Option):
     def section(self) -> str:
         if self.name in ClusterSettings.model_fields:
             return "Kafka settings"
+        if self.name in LiveRiskSettings.model_fields:
+            return "Risk settings"
         return (
             "Pricing settings" if self.name in PricingSettings.model_fields else "Worker settings"
         )
@@ -54,7 +62,7 @@ def is_secret(field: FieldInfo) -> bool:
 def shown_default(field: FieldInfo) -> str:
     default = field.default
     if isinstance(default, tuple):
-        return ",".join(default)
+        return ",".join(map(str, default))
     if isinstance(default, bool):
         return str(default).lower()
     return "" if default is None or default == {} else str(default)

@@ -64,6 +64,7 @@ def _dividends(
 @click.option(
     "--live-volatility/--no-live-volatility", default=None, help="Price from option quotes."
 )
+@click.option("--beta", type=float, metavar="B", help="Weights its delta in risk records.")
 @click.option("--file", type=FILE, help="Whole records, also with curves and surfaces.")
 @click.option("--replace", is_flag=True, help="Clear the fields that no flag states.")
 @click.option("--delete", is_flag=True, help="Remove the underlying's parameters.")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import orjson
 from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter, ValidationError, with_config
 
-from greekstream.contracts.symbols import is_option_symbol, spellings
+from greekstream.contracts.symbols import Series, parse_symbol, standard_symbol
 from greekstream.messages.decoding import (
     MAX_NAME_LENGTH,
     BadRecord,
@@ -70,7 +70,7 @@ class PositionRecord(SubscriptionRecord, total=False):
     """A holding, keyed `<portfolio>/<id>`. A tombstone closes it.
 
     An option's has the fields of a subscription. The underlying itself has the `type` stock or
-    future, and a record with no option symbol and none of an option's terms is a stock.
+    future, and a record with only a name that is no option symbol is a stock.
     """
 
     portfolio: Annotated[PortfolioName, Field(description="Default: the key, up to its first /.")]
@@ -138,39 +138,49 @@ def _resolve(fields: dict[str, Any], expiry_time: TimeOfDay) -> Position:
     for field, stated in (("portfolio", portfolio), ("quantity", quantity)):
         if stated is None:
             raise BadRecord(Reason.MISSING_FIELD, f"{field}: required")
-    symbol = fields.get("symbol") or fields.get("id") or fields.get("underlying") or ""
-    kind = _kind(fields, symbol)
+    name = fields.get("symbol") or fields.get("id") or fields.get("underlying")
+    if not name:
+        raise BadRecord(Reason.MISSING_FIELD, "id: a position needs an id or a symbol")
+    series = _series_of(name)
+    kind = _kind(fields, name, series)
     option = None if kind else subscription_from(fields, expiry_time)
-    usual_multiplier, usual_currency = (1.0, None) if kind == STOCK else _usual_size(symbol)
-    if not (multiplier := multiplier or usual_multiplier):
-        problem = f"multiplier: required, as {symbol!r} does not say how large a contract is"
+    if series:
+        multiplier, currency = multiplier or series.multiplier, currency or series.currency
+    if multiplier is None and kind != STOCK:
+        problem = f"multiplier: required, as {name!r} does not say how large a contract is"
         raise BadRecord(Reason.MISSING_FIELD, problem)
-    sized = (quantity, multiplier, currency or usual_currency, cost)
+    sized = (quantity, multiplier or 1.0, currency, cost)
     if option:
         return Position(portfolio, option.id, option.underlying, *sized, option)
-    held, underlying = fields.get("id", symbol), fields.get("underlying", symbol)
+    held, underlying = fields.get("id", name), fields.get("underlying", name)
     return Position(portfolio, held, underlying, *sized, is_future=kind == FUTURE)
 
 
-def _kind(fields: dict[str, Any], symbol: str) -> str | None:
+def _series_of(name: str) -> Series | None:
+    try:
+        symbol = parse_symbol(name) or parse_symbol(standard_symbol(name) or "")
+    except ValueError as error:
+        raise BadRecord(Reason.INVALID_VALUE, f"symbol: {error}") from None
+    return symbol[0] if symbol else None
+
+
+def _kind(fields: dict[str, Any], name: str, series: Series | None) -> str | None:
     """Stock or future, or None for an option."""
-    if not symbol:
-        raise BadRecord(Reason.MISSING_FIELD, "id: a position needs an id or a symbol")
     terms = [field for field in _OPTION_ONLY_FIELDS if fields.get(field) is not None]
     if "type" not in fields:
-        return None if terms or is_option_symbol(symbol) else STOCK
-    if (kind := fields["type"].lower()) not in (STOCK, FUTURE):
+        if terms or series:
+            return None
+        if fields.get("underlying", name) != name:
+            raise BadRecord(Reason.MISSING_FIELD, "type: required; call, put, stock or future")
+        return STOCK
+    kind: str = fields["type"].lower()
+    if kind not in (STOCK, FUTURE):
+        if kind not in ("call", "put", "c", "p"):
+            problem = f"type: {fields['type']!r:.50} is not call, put, stock or future"
+            raise BadRecord(Reason.INVALID_VALUE, problem)
         return None
     if terms:
         raise BadRecord(Reason.INVALID_VALUE, f"{terms[0]}: a {kind} has none")
-    if is_option_symbol(symbol):
-        raise BadRecord(Reason.INVALID_VALUE, f"type: {symbol!r} is an option, not a {kind}")
-    return str(kind)
-
-
-def _usual_size(symbol: str) -> tuple[float | None, str | None]:
-    occ = spellings(symbol)
-    if not occ:
-        return None, None
-    # A digit in the root marks a contract that a corporate action has adjusted.
-    return (100.0 if occ[0][:-15].replace(".", "").isalpha() else None), "USD"
+    if series:
+        raise BadRecord(Reason.INVALID_VALUE, f"type: {name!r} is an option, not a {kind}")
+    return kind

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from greekstream.settings.cluster import ClusterSettings
 from greekstream.settings.fields import ENV_PREFIX, topic_name
 from greekstream.settings.pricing import ExpirySettings, PricingSettings
+from greekstream.settings.risk import LiveRiskSettings, RiskSettings
 from greekstream.settings.worker import MIN_BATCH_BYTES, WorkerSettings
 
 __all__ = [
@@ -15,7 +16,10 @@ __all__ = [
     "BookSettings",
     "ClusterSettings",
     "ExpirySettings",
+    "LiveRiskSettings",
     "PricingSettings",
+    "ReplaySettings",
+    "RiskSettings",
     "Settings",
     "WorkerSettings",
 ]
@@ -25,7 +29,11 @@ class BookSettings(ClusterSettings, ExpirySettings):
     """What the commands that write subscriptions need."""
 
 
-class Settings(BookSettings, PricingSettings, WorkerSettings):
+class ReplaySettings(PricingSettings, RiskSettings):
+    """What pricing a file of ticks needs."""
+
+
+class Settings(BookSettings, PricingSettings, LiveRiskSettings, WorkerSettings):
     @property
     def own_state_topic(self) -> str:
         return self.state_topic or f"{self.group_id}.state"
@@ -36,9 +44,8 @@ class Settings(BookSettings, PricingSettings, WorkerSettings):
             topic_name(self.own_state_topic)
         except ValueError:
             raise ValueError("group_id cannot name a topic, so set state_topic") from None
-        topics = [
-            value for name, value in self if name.endswith("_topic") and name != "state_topic"
-        ]
+        unused = ("state_topic", *(() if self.risk else ("positions_topic", "risk_topic")))
+        topics = [value for name, value in self if name.endswith("_topic") and name not in unused]
         if len({*topics, self.own_state_topic}) <= len(topics):
-            raise ValueError("each of the six topics needs a name of its own")
+            raise ValueError("each topic needs a name of its own")
         return self

@@ -42,6 +42,8 @@ class ClusterSettings(Group):
     subscriptions_topic: Topic = Field("options.subscriptions", description="Options to price.")
     parameters_topic: Topic = Field("market.parameters", description="Rates and volatilities.")
     prices_topic: Topic = Field("options.prices", description="Prices and Greeks.")
+    positions_topic: Topic = Field("options.positions", description="Holdings, with `risk`.")
+    risk_topic: Topic = Field("options.risk", description="Portfolios' totals, with `risk`.")
     dead_letter_topic: Topic = Field("options.dead-letters", description="Rejected records.")
     create_topics: bool = Field(True, description="Create missing topics.")
     partitions: int = Field(6, ge=1, description="Partitions of a new tick or price topic.")

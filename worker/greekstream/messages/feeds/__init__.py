@@ -13,7 +13,7 @@ from greekstream.messages.feeds.mapping import FeedMapping
 from greekstream.messages.feeds.vendors import VENDOR_ALIASES, VENDORS
 from greekstream.messages.tick import Feed, Tick, decode_native
 
-__all__ = ["FEEDS", "FeedMapping", "FeedSettings", "open_feed"]
+__all__ = ["FEEDS", "FeedMapping", "FeedSettings", "as_table", "open_feed"]
 
 FEEDS = ("native", *VENDORS, "custom")
 
@@ -26,7 +26,7 @@ def _feed_name(value: Any) -> str:
     return name
 
 
-def _table(value: Any) -> Any:
+def as_table(value: Any) -> Any:
     """A flag or a variable holds a table as JSON, or as `A=B,C=D`."""
     if not isinstance(value, str):
         return value
@@ -50,10 +50,10 @@ class FeedSettings(BaseModel):
     feed: Annotated[str, BeforeValidator(_feed_name)] = Field(
         "native", description=f"The format of ticks: {', '.join(FEEDS)}."
     )
-    feed_mapping: Annotated[FeedMapping | None, NoDecode, BeforeValidator(_table)] = Field(
+    feed_mapping: Annotated[FeedMapping | None, NoDecode, BeforeValidator(as_table)] = Field(
         None, description="The paths of a custom feed, as symbol=s,price=p or JSON."
     )
-    aliases: Annotated[dict[Name, Name], NoDecode, BeforeValidator(_table)] = Field(
+    aliases: Annotated[dict[Name, Name], NoDecode, BeforeValidator(as_table)] = Field(
         {}, description="The underlyings of the feed's symbols, as BTCUSDT=BTC,ETHUSDT=ETH."
     )
 
