@@ -23,7 +23,7 @@ def security_options(settings: ClusterSettings) -> dict[str, Any]:
     """Reads the files afresh, so that each new connection takes up rotated secrets."""
     options: dict[str, Any] = {"security_protocol": settings.security_protocol}
     if "SSL" in settings.security_protocol:
-        options["ssl_context"] = _tls_context(settings)
+        options["ssl_context"] = tls_context(settings)
     if "SASL" in settings.security_protocol:
         options["sasl_mechanism"] = settings.sasl_mechanism
         if settings.sasl_mechanism == "OAUTHBEARER":
@@ -34,7 +34,7 @@ def security_options(settings: ClusterSettings) -> dict[str, Any]:
     return options
 
 
-def _secret(stated: SecretStr | None, file: Path | None) -> str:
+def read_secret(stated: SecretStr | None, file: Path | None) -> str:
     if stated is not None or file is None:
         return stated.get_secret_value() if stated else ""
     try:
@@ -46,29 +46,31 @@ def _secret(stated: SecretStr | None, file: Path | None) -> str:
 
 
 def _password(settings: ClusterSettings) -> str:
-    return _secret(settings.sasl_password, settings.sasl_password_file)
+    return read_secret(settings.sasl_password, settings.sasl_password_file)
 
 
-def _tls_context(settings: ClusterSettings) -> ssl.SSLContext:
+def tls_context(settings: object, prefix: str = "ssl") -> ssl.SSLContext:
+    """From the settings `<prefix>_ca_file`, `<prefix>_cert_file` and their like."""
+
+    def stated(name: str) -> Any:
+        return getattr(settings, f"{prefix}_{name}")
+
     try:
-        context = ssl.create_default_context(cafile=settings.ssl_ca_file)
+        context = ssl.create_default_context(cafile=stated("ca_file"))
     except OSError as error:
         cause = _in_words(error, "it has no certificate in PEM format")
-        raise Misconfigured(f"cannot use ssl_ca_file {settings.ssl_ca_file}: {cause}") from None
-    context.check_hostname = settings.ssl_check_hostname
-    if settings.ssl_cert_file:
+        raise Misconfigured(f"cannot use {prefix}_ca_file {stated('ca_file')}: {cause}") from None
+    context.check_hostname = stated("check_hostname")
+    if stated("cert_file"):
         # Never None, for which OpenSSL would ask on the terminal.
-        password = _secret(settings.ssl_key_password, settings.ssl_key_password_file)
+        password = read_secret(stated("key_password"), stated("key_password_file"))
         try:
-            context.load_cert_chain(settings.ssl_cert_file, settings.ssl_key_file, password)
+            context.load_cert_chain(stated("cert_file"), stated("key_file"), password)
         except OSError as error:
-            files = " with ".join(
-                f"{name} {file}"
-                for name in ("ssl_cert_file", "ssl_key_file")
-                if (file := getattr(settings, name))
-            )
-            cause = _in_words(error, "expected a PEM certificate, its key and any ssl_key_password")
-            raise Misconfigured(f"cannot use {files}: {cause}") from None
+            names = filter(stated, ("cert_file", "key_file"))
+            files = " with ".join(f"{prefix}_{name} {stated(name)}" for name in names)
+            expected = f"expected a PEM certificate, its key and any {prefix}_key_password"
+            raise Misconfigured(f"cannot use {files}: {_in_words(error, expected)}") from None
     return context
 
 
@@ -87,7 +89,7 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
     async def token(self) -> str:
         settings = self._settings
         if settings.oauth_token or settings.oauth_token_file:
-            return _secret(settings.oauth_token, settings.oauth_token_file).strip()
+            return read_secret(settings.oauth_token, settings.oauth_token_file).strip()
         if (now := monotonic()) >= self._renew_at:
             try:
                 self._token, lifetime = await asyncio.to_thread(self._fetch)
