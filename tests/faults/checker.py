@@ -3,14 +3,15 @@
 import json
 from collections import Counter
 
-from tests.harness.oracle import european, rows, years_between
+from tests.harness.oracle import european, implied_volatility, rows, years_between
 
 
 class Checker:
     def __init__(self, stage, *, every_tick, exactly_once):
         self.ticks_read = self.records_read = 0
         self._every_tick, self._exactly_once = every_tick, exactly_once
-        self._options, self._rates, self._last_ticks, self._newest = {}, {}, {}, {}
+        self.options, self._rates, self._last_ticks, self._newest = {}, {}, {}, {}
+        self._quotes, self._times = {}, {}
         self._good_ticks, self._bad_ticks = {}, set()
         self._priced, self._published, self._dead_letters = set(), Counter(), Counter()
         readers = {
@@ -25,7 +26,12 @@ class Checker:
     def _tick(self, message):
         self.ticks_read += 1
         tick, place = json.loads(message.value()), (message.partition(), message.offset())
-        if tick["price"] > 0:
+        underlying = message.key().decode()
+        if "bid" in tick:
+            self._quotes[tick["symbol"]] = (tick, self._last_ticks[underlying][1]["price"])
+            self._times[underlying] = tick["time"]
+        elif tick["price"] > 0:
+            self._times[underlying] = tick["time"]
             self._good_ticks[place] = tick["symbol"]
             self._last_ticks[tick["symbol"]] = (place, tick)
         else:
@@ -33,9 +39,9 @@ class Checker:
 
     def _subscription(self, message):
         if message.value() is None:
-            del self._options[message.key().decode()]
+            del self.options[message.key().decode()]
         else:
-            self._options[message.key().decode()] = json.loads(message.value())
+            self.options[message.key().decode()] = json.loads(message.value())
 
     def _parameters(self, message):
         self._rates[message.key().decode()] = json.loads(message.value())["rate"]
@@ -53,6 +59,10 @@ class Checker:
         self._dead_letters[int(headers["source-partition"]), int(headers["source-offset"])] += 1
 
     @property
+    def marks(self):
+        return len(self._quotes)
+
+    @property
     def duplicates(self):
         counts = (*self._published.values(), *self._dead_letters.values())
         return sum(counts) - len(counts)
@@ -62,7 +72,7 @@ class Checker:
             log.read().clear()
         found = list(self._stale_chains())
         if self._every_tick:
-            expiries = {option["expiry"] for option in self._options.values()}
+            expiries = {option["expiry"] for option in self.options.values()}
             lost = [t for t in self._good_ticks for e in expiries if (*t, e) not in self._priced]
             found += [f"{len(set(lost))} ticks were never priced, as {lost[0]}"] if lost else []
         if unreported := self._bad_ticks - self._dead_letters.keys():
@@ -73,7 +83,7 @@ class Checker:
 
     def _stale_chains(self):
         chains = {}
-        for option in self._options.values():
+        for option in self.options.values():
             chains.setdefault((option["underlying"], option["expiry"]), {})[option["id"]] = option
         for (underlying, expiry), options in chains.items():
             if underlying not in self._last_ticks:
@@ -90,10 +100,35 @@ class Checker:
 
     def _wrong_prices(self, record, options, tick):
         rate = self._rates.get(tick["symbol"], self._rates["*"])
-        years = years_between(tick["time"], record["expiry"])
+        marks = {name: self._mark(options[name], rate) for name in options.keys() & self._quotes}
+        yield from _wrong_marks(record, marks)
+        # A quote moves its own chain's time on, and that of the others when they are next due.
+        quote_times = (self._quotes[name][0]["time"] for name in marks)
+        earliest, as_of = max(tick["time"], *quote_times, ""), record["as_of"]
+        latest = self._times[tick["symbol"]]
+        if years_between(earliest, as_of) < 0 or years_between(as_of, latest) < 0:
+            yield f"{tick['symbol']} is priced as of {as_of}, not from {earliest} to {latest}"
+        years = years_between(as_of, record["expiry"])
         for row in rows(record):
             option = options[row["id"]]
             terms = (option["type"], tick["price"], option["strike"], years)
-            expected = european(*terms, rate, option["volatility"])["price"]
+            volatility = marks.get(row["id"], option["volatility"])
+            expected = european(*terms, rate, volatility)["price"]
             if abs(row["price"] - expected) > 1e-9:
                 yield f"{row['id']} is {row['price']}, not {expected}"
+
+    def _mark(self, option, rate):
+        quote, spot = self._quotes[option["id"]]
+        years, mid = (
+            years_between(quote["time"], option["expiry"]),
+            (quote["bid"] + quote["ask"]) / 2,
+        )
+        return implied_volatility(option["type"], spot, option["strike"], years, rate, mid)
+
+
+def _wrong_marks(record, marks):
+    implied = record.get("implied", {"id": [], "implied_volatility": []})
+    published = dict(zip(implied["id"], implied["implied_volatility"], strict=True))
+    for name in marks.keys() | published.keys():
+        if abs((published.get(name) or 0) - marks.get(name, 1)) > 1e-10:
+            yield f"{name} is marked at {published.get(name)}, not {marks.get(name)}"

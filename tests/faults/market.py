@@ -1,4 +1,4 @@
-"""A seeded market whose ticks, rates and book all move while a fault is under way."""
+"""A seeded market whose spots, quotes, rates and book all move while a fault is under way."""
 
 import json
 import random
@@ -9,30 +9,44 @@ from itertools import count
 
 from confluent_kafka import Producer
 
+from tests.harness.oracle import european, years_between
 from tests.harness.stage import NOON, option
 from tests.harness.waiting import until
 
 UNDERLYINGS = [f"U{number}" for number in range(9)]
+# Their rate stays as it is, or a mark would depend on when its quote was inverted.
+QUOTED, QUOTED_RATE = UNDERLYINGS[-3:], 0.02
 EXPIRIES = ("2030-06-21T20:00:00Z", "2030-12-20T21:00:00Z")
 PARTITIONS = 3
+
+_LASTING = 2  # the first options of a chain are never dropped, and are the ones quoted
+_TICKS_A_SECOND = 20
 
 
 class Market:
     def __init__(self, stage, seed):
-        self.ticks_sent = 0
+        self.ticks_sent, self.partitions = 0, PARTITIONS
         self._stage, self._random, self._numbers = stage, random.Random(seed), count(1)
         self._failures = []
         self._producer = Producer(
             stage.client | {"enable.idempotence": True, "reconnect.backoff.max.ms": 200}
         )
-        self._strikes = {(name, expiry): [] for name in UNDERLYINGS for expiry in EXPIRIES}
+        self._chains = {(name, expiry): [] for name in UNDERLYINGS for expiry in EXPIRIES}
+        self._partition_of = {name: n % PARTITIONS for n, name in enumerate(UNDERLYINGS)}
+        self._spots, self._spot_at = dict.fromkeys(UNDERLYINGS, 100.0), {}
         stage.create("ticks", PARTITIONS)
         stage.set_parameters(rate=0.03)
-        for number, chain in enumerate(self._strikes):
+        for name in QUOTED:
+            stage.set_parameters(name, rate=QUOTED_RATE, live_volatility=True)
+        for number, chain in enumerate(self._chains):
             # Large records are batched in a way of their own.
             for _ in range(4 if number % 4 else 30):
-                self._subscribe(*chain)
+                self.subscribe(*chain)
         self.flush()
+
+    @property
+    def options(self):
+        return {fields["id"]: fields for chain in self._chains.values() for fields in chain}
 
     def _send(self, kind, key, value, **options):
         self._producer.produce(
@@ -47,20 +61,43 @@ class Market:
         until(lambda: self._producer.flush(1) == 0, 120)
         assert not self._failures
 
-    def _subscribe(self, underlying, expiry):
+    def subscribe(self, underlying, expiry):
         strike = 90 + next(self._numbers) % 2000 / 100
         fields = option(strike, self._random.choice(["call", "put"]), underlying, expiry=expiry)
         fields["id"] += f"-{next(self._numbers)}"
-        self._strikes[underlying, expiry].append(fields["id"])
+        self._chains[underlying, expiry].append(fields)
         self._send("subscriptions", fields["id"], fields)
 
-    def tick(self, underlying):
-        # Some share their time with the tick before, as real ones do.
-        time = datetime.fromisoformat(NOON) + timedelta(seconds=self.ticks_sent // 20)
-        price = -1 if self._random.random() < 0.01 else round(self._random.uniform(90, 110), 2)
-        tick = {"symbol": underlying, "price": price, "time": time.isoformat()}
-        self._send("ticks", underlying, tick, partition=UNDERLYINGS.index(underlying) % PARTITIONS)
+    def spot(self, underlying, *, is_bad=False):
+        if not is_bad:
+            step = self._random.uniform(-0.3, 0.3)
+            self._spots[underlying] = round(self._spots[underlying] + step, 2)
+            self._spot_at[underlying] = self.ticks_sent
+        self._tick(underlying, symbol=underlying, price=-1 if is_bad else self._spots[underlying])
+
+    def quote(self, underlying, expiry):
+        fields = self._random.choice(self._chains[underlying, expiry][:_LASTING])
+        terms = (fields["type"], self._spots[underlying], fields["strike"])
+        years, volatility = years_between(self._time(), expiry), self._random.uniform(0.25, 0.4)
+        mid = european(*terms, years, QUOTED_RATE, volatility)["price"]
+        self._tick(underlying, symbol=fields["id"], bid=mid - 0.05, ask=mid + 0.05)
+
+    def _time(self):
+        # Some ticks share their time with the one before, as real ones do.
+        elapsed = timedelta(seconds=self.ticks_sent // _TICKS_A_SECOND)
+        return (datetime.fromisoformat(NOON) + elapsed).isoformat()
+
+    def _tick(self, underlying, **fields):
+        tick = fields | {"time": self._time()}
+        self._send("ticks", underlying, tick, partition=self._partition_of[underlying])
         self.ticks_sent += 1
+
+    def _move(self, underlying):
+        has_fresh_spot = self.ticks_sent - self._spot_at.get(underlying, -1e9) < _TICKS_A_SECOND
+        if underlying in QUOTED and has_fresh_spot and self._random.random() < 0.7:
+            self.quote(underlying, self._random.choice(EXPIRIES))
+        else:
+            self.spot(underlying, is_bad=self._random.random() < 0.01)
 
     def _change(self):
         underlying = self._random.choice(UNDERLYINGS)
@@ -69,18 +106,19 @@ class Market:
             self._send("parameters", key, {"rate": 0.03 + next(self._numbers) * 1e-6})
         else:
             expiry = self._random.choice(EXPIRIES)
-            self._subscribe(underlying, expiry)
-            self._send("subscriptions", self._strikes[underlying, expiry].pop(0), None)
+            self.subscribe(underlying, expiry)
+            self._send("subscriptions", self._chains[underlying, expiry].pop(_LASTING)["id"], None)
 
     @contextmanager
-    def moving(self):
+    def moving(self, without=()):
         """Underlyings fall quiet one by one, so that no later tick hides a stale price."""
         stop = threading.Event()
 
         def move():
-            active = self._random.sample(UNDERLYINGS, len(UNDERLYINGS))
-            while not stop.wait(0.005):
-                self.tick(self._random.choice(active))
+            active = [name for name in UNDERLYINGS if name not in without]
+            self._random.shuffle(active)
+            while not stop.wait(0.01):
+                self._move(self._random.choice(active))
                 if self._random.random() < 0.02:
                     self._change()
                 if self._random.random() < 0.015 and len(active) > PARTITIONS:

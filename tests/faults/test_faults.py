@@ -32,7 +32,7 @@ def die_with_prices_undelivered(rig):
     proxy, worker = rig.proxies[0], rig.workers.pop(0)
     proxy.swallows_writes = True
     for underlying in UNDERLYINGS:
-        rig.market.tick(underlying)
+        rig.market.spot(underlying)
     rig.market.flush()
     until(lambda: worker.metric("delivery_failures_total", cause="timeout"))
     worker.kill()
@@ -71,7 +71,7 @@ def test_an_outage_shows_in_readyz_and_cannot_hold_up_a_shutdown(cluster):
         rig.start(0)
         proxy, worker = rig.proxies[0], rig.workers[0]
         proxy.swallows_writes, swallowed = True, proxy.swallowed
-        rig.market.tick(UNDERLYINGS[0])
+        rig.market.spot(UNDERLYINGS[0])
         until(lambda: proxy.swallowed > swallowed)
         proxy.is_stalled = True
         try:
@@ -93,7 +93,7 @@ def test_a_broker_that_takes_no_prices_stops_the_reading_of_ticks(cluster):
         proxy.swallows_writes = True
         try:
             for _ in range(5_000):
-                rig.market.tick(UNDERLYINGS[0])
+                rig.market.spot(UNDERLYINGS[0])
             rig.market.flush()
             # The broker answers all else, so the worker could be working: it is not live.
             until(lambda: worker.get("/healthz")[0] == 503)

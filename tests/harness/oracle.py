@@ -30,6 +30,17 @@ def european(option_type, spot, strike, years, rate, volatility, dividend_yield=
     }
 
 
+def implied_volatility(option_type, spot, strike, years, rate, price):
+    kind, growth = (
+        ql.Option.Call if option_type == "call" else ql.Option.Put,
+        math.exp(rate * years),
+    )
+    deviation = ql.blackFormulaImpliedStdDev(
+        kind, strike, spot * growth, price, 1 / growth, 0.0, 0.3 * years**0.5, 1e-14, 200
+    )
+    return deviation / years**0.5
+
+
 def rows(record):
     """Each priced option of a record of either layout, with the chain's fields beside its own."""
     if "options" not in record:

@@ -153,8 +153,8 @@ class Stage:
         self._stack.callback(worker.close)
         return worker
 
-    def process(self, module="greekstream", **settings):
-        worker = WorkerProcess(self.settings | settings, module)
+    def process(self, module="greekstream", source=None, **settings):
+        worker = WorkerProcess(self.settings | settings, module, source)
         self._stack.callback(worker.close)
         return worker
 

@@ -55,12 +55,14 @@ class WorkerThread:
 
 
 class WorkerProcess:
-    def __init__(self, settings, module="greekstream"):
+    def __init__(self, settings, module="greekstream", source=None):
+        """`source` is a folder that holds another version of the package."""
+        variables = environment(settings) | ({"PYTHONPATH": str(source)} if source else {})
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "log")
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", module, "run"], env=environment(settings), stderr=log
+                [sys.executable, "-m", module, "run"], env=variables, stderr=log
             )
 
     @property
