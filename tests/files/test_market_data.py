@@ -107,7 +107,9 @@ def test_coinbases_frames(ticks, market):
 def test_deribits_option_tickers(ticks, market):
     found = ticks(market("ws_deribit"), {"feed": "deribit"}).ticks
     time = 1_626_993_723_632_000
-    assert len(found) == 3 * 89
+    assert len(found) == 4 * 89
+    assert [tick.forward for tick in found[1::4]] == [tick.price for tick in found[2::4]]
+    del found[1::4]
     assert found[:2] == [Tick("ETH", 2006.72, time=time), Tick("ETH-30JUL21", 2003.61, time=time)]
     assert found[2].symbol == "ETH-30JUL21-2800-C"
     assert (found[2].bid, found[2].ask) == pytest.approx((3.005415, 5.009025))

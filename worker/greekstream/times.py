@@ -9,11 +9,13 @@ from typing import NamedTuple, Protocol
 from zoneinfo import ZoneInfo
 
 SECOND = 1_000_000
-YEAR = 365 * 86_400 * SECOND
+DAY = 86_400 * SECOND
+YEAR = 365 * DAY
 NEW_YORK = ZoneInfo("America/New_York")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+_from_iso = datetime.fromisoformat
 # Between these the four epoch units cannot be mistaken for each other, nor for a time of day.
 EARLIEST = (datetime(1980, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
 _LATEST = (datetime(2300, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
@@ -65,12 +67,17 @@ def _format_seconds(seconds: int) -> str:
 
 def parse_time(value: str | float) -> int:
     """RFC 3339, or an epoch in s, ms, µs or ns, told apart by size. Raises ValueError."""
-    if not isinstance(value, str):
+    if type(value) is int and 10**11 <= value < 10**14:
+        instant = value * 1_000
+    elif not isinstance(value, str):
         instant = _from_epoch(value)
     elif value.isdecimal():
         instant = _from_epoch(int(value[:30]))
     else:
-        instant = _from_rfc3339(value)
+        try:
+            instant = (_from_iso(value) - _EPOCH) // _MICROSECOND
+        except (ValueError, TypeError):  # lower case, no time, or no zone
+            instant = _from_rfc3339(value)
     if not EARLIEST <= instant < _LATEST:
         raise ValueError(f"{value!r:.50} is not a time between the years 1980 and 2300")
     return instant

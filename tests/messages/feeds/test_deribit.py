@@ -22,6 +22,7 @@ def test_an_option_ticker_gives_the_index_the_forward_and_a_quote_in_dollars(dec
     ticker = quote(CALL, 0.125, 0.25, index_price=79_000, underlying_price=80_000)
     assert decode(frame("ticker", ticker), feed="deribit") == [
         Tick("BTC", 79_000, time=TIME),
+        Tick("BTC", time=TIME, forward=80_000, expiry=1_813_910_400_000_000),
         Tick("BTC-25JUN27", 80_000, time=TIME),
         Tick(CALL, None, 10_000, 20_000, TIME, whole_quote=True),
     ]
@@ -38,10 +39,12 @@ def test_a_linear_option_is_quoted_in_dollars_already(decode, forward):
     assert ticks[-1] == Tick(LINEAR, None, 12, 13, TIME, whole_quote=True)
 
 
-def test_a_premium_in_coin_is_never_passed_on_unconverted(decode):
+def test_a_premium_in_coin_with_no_forward_beside_it_is_marked_as_such(decode):
     trade = {"instrument_name": CALL, "price": 0.125, "index_price": 79_000, "timestamp": MS}
     assert decode(frame("trades", [trade]), feed="deribit") == [Tick("BTC", 79_000, time=TIME)]
-    assert decode(frame("quote", quote(CALL, 0.125, 0.25)), feed="deribit") == []
+    assert decode(frame("quote", quote(CALL, 0.125, 0.25)), feed="deribit") == [
+        Tick(CALL, None, 0.125, 0.25, TIME, whole_quote=True, in_coin=True)
+    ]
 
 
 def test_a_futures_trades_give_its_price_and_the_index(decode):

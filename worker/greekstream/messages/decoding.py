@@ -14,6 +14,7 @@ Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 
 _T = TypeVar("_T")
 _ESCAPE = re.compile(rb"\\.", re.DOTALL)
+_OPEN_OBJECT, _OPEN_LIST = b"{["
 _BRACKET = re.compile(rb"[\[\]{}]")
 
 
@@ -49,6 +50,9 @@ def check_limits(value: bytes) -> None:
         raise BadRecord(
             Reason.TOO_LARGE, f"the record has {len(value)} bytes; the limit is {MAX_RECORD_BYTES}"
         )
+    # Most records are one flat object, alone or in a list, which two quick searches show.
+    if value.rfind(_OPEN_OBJECT) <= 1 and value.rfind(_OPEN_LIST) <= 0:
+        return
     if value.count(b"{") + value.count(b"[") > MAX_NESTING and _nests_too_deep(value):
         raise BadRecord(Reason.TOO_DEEP, f"the record nests deeper than {MAX_NESTING} levels")
 

@@ -1,17 +1,17 @@
 """The formats of the tick topic."""
 
-from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import orjson
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
 from pydantic_settings import NoDecode
 
-from greekstream.messages.decoding import BadRecord, Name
+from greekstream.messages.decoding import Name
 from greekstream.messages.feeds.mapped import MappedFeed
 from greekstream.messages.feeds.mapping import FeedMapping
+from greekstream.messages.feeds.native import NativeFeed
 from greekstream.messages.feeds.vendors import VENDOR_ALIASES, VENDORS
-from greekstream.messages.tick import Feed, Tick, decode_native
+from greekstream.messages.tick import Feed
 
 __all__ = ["FEEDS", "FeedMapping", "FeedSettings", "as_table", "open_feed"]
 
@@ -67,22 +67,7 @@ class FeedSettings(BaseModel):
 
 
 def open_feed(settings: FeedSettings) -> Feed:
-    feed: Feed = decode_native
-    if settings.feed_mapping is not None:
-        feed = MappedFeed(settings.feed_mapping)
-    elif settings.feed in VENDORS:
-        feed = VENDORS[settings.feed]()
     aliases = VENDOR_ALIASES.get(settings.feed, {}) | settings.aliases
-    return _aliased(feed, aliases) if aliases else feed
-
-
-def _aliased(feed: Feed, aliases: Mapping[str, str]) -> Feed:
-    def decode(value: bytes) -> Sequence[Tick | BadRecord]:
-        return [
-            Tick(aliases[tick.symbol], *tick[1:])
-            if type(tick) is Tick and tick.symbol in aliases
-            else tick
-            for tick in feed(value)
-        ]
-
-    return decode
+    if settings.feed_mapping is not None:
+        return MappedFeed(settings.feed_mapping, aliases)
+    return VENDORS.get(settings.feed, NativeFeed)(aliases)

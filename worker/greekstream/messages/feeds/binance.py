@@ -1,9 +1,9 @@
-"""Binance, whose futures trade stream holds placeholders with a price of zero."""
+"""Binance, whose streams use the same names for different things."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from greekstream.messages.feeds.mapped import MappedFeed
+from greekstream.messages.feeds.mapped import Aliases, MappedFeed
 from greekstream.messages.feeds.mapping import NO_KIND, FeedMapping
 from greekstream.messages.tick import Tick
 
@@ -14,8 +14,10 @@ _MAPPING = FeedMapping.model_validate(
         "time": "T",
         "whole_quote": True,
         "kind": "e",
+        # Settled off the order book, at prices that may be far from it.
+        "irregular_conditions": ("INSURANCE_FUND", "ADL", "NA", "BLOCK"),
         "kinds": {
-            "trade": {"price": "p"},
+            "trade": {"price": "p", "conditions": "X"},
             "aggTrade": {"price": "p"},
             "bookTicker": {"bid": "b", "ask": "a"},
             NO_KIND: {"bid": "b", "ask": "a"},  # the spot market's bookTicker
@@ -24,13 +26,27 @@ _MAPPING = FeedMapping.model_validate(
         },
     }
 )
+# In an option's ticker `b` and `a` are volatilities, and the last trade may be days old.
+_OPTION_TICKER = FeedMapping(symbol="s", bid="bo", ask="ao", time="E", whole_quote=True)
 
 
 class BinanceFeed(MappedFeed):
-    def __init__(self) -> None:
-        super().__init__(_MAPPING)
+    def __init__(self, aliases: Aliases = None) -> None:
+        super().__init__(_MAPPING, aliases)
+        self._option_tickers = MappedFeed(_OPTION_TICKER, aliases)
+        self.fields |= self._option_tickers.fields
 
     def read_message(self, message: Any, record: Any) -> Sequence[Tick]:
+        if _is_option_ticker(message):
+            return self._option_tickers.read_message(message, record) if "bo" in message else ()
         ticks = super().read_message(message, record)
         is_placeholder = ticks and ticks[0].price == 0 and message.get("X") == "NA"
         return () if is_placeholder else ticks
+
+
+def _is_option_ticker(message: Any) -> bool:
+    return (
+        type(message) is dict
+        and message.get("e") == "24hrTicker"
+        and str(message.get("s")).endswith(("-C", "-P"))
+    )

@@ -1,12 +1,18 @@
 """Databento's JSON, in which the spelling of a price tells its scale."""
 
+from collections.abc import Sequence
+from math import nan
 from typing import Any
 
-from greekstream.messages.feeds.mapped import MappedFeed
+from greekstream.messages.feeds.mapped import Aliases, MappedFeed
 from greekstream.messages.feeds.mapping import FeedMapping
+from greekstream.messages.feeds.values import read_symbol
+from greekstream.messages.tick import Tick
 
 _UNITS_IN_ONE = 1e9
 _NO_PRICE = float(2**63 - 1)
+_SYMBOL_MAPPING = 22
+_MAPPED_SYMBOLS = ("stype_out_symbol", "stype_in_symbol")
 
 # The `price` of a book update is that of the order that changed, so it is left unread.
 _BOOK = {"bid": "levels[0].bid_px", "ask": "levels[0].ask_px"}
@@ -28,8 +34,36 @@ _MAPPING = FeedMapping.model_validate(
 
 
 class DatabentoFeed(MappedFeed):
-    def __init__(self) -> None:
+    """A live session names each instrument once, in a symbol mapping, and then uses its id."""
+
+    def __init__(self, aliases: Aliases = None) -> None:
+        self._stated = dict(aliases or {})
         super().__init__(_MAPPING)
+        self.fields |= frozenset(_MAPPED_SYMBOLS)
+        self._names = self._aliases = dict(self._stated)
+        self._floats_are_prices = False
+        self._no_side = nan  # it has its own mark for an empty side, and spreads do trade at -1
+
+    def read_message(self, message: Any, record: Any) -> Sequence[Tick]:
+        ticks = super().read_message(message, record)
+        if not ticks and self._kind(message, record) == _SYMBOL_MAPPING:
+            self._learn(message)
+        return ticks
+
+    def _learn(self, mapping: dict[str, Any]) -> None:
+        instrument = read_symbol(mapping["hd"].get("instrument_id"), "hd.instrument_id")
+        # One of the two is the id itself, when that is what the session asked for or by.
+        field = next(
+            (
+                field
+                for field in _MAPPED_SYMBOLS
+                if mapping.get(field) not in (None, "", instrument)
+            ),
+            None,
+        )
+        if field and instrument not in self._stated:
+            symbol = read_symbol(mapping[field], field)
+            self._names[instrument] = self._stated.get(symbol, symbol)
 
     def read_price(self, value: Any, path: str | None) -> float | None:
         price = super().read_price(value, path)

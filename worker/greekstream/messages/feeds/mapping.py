@@ -1,7 +1,7 @@
 """Where the parts of a tick are, in JSON of any shape."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -38,6 +38,11 @@ def _well_formed(path: str) -> str:
     return path
 
 
+def _codes(codes: Any) -> Any:
+    codes = _routes(codes) if isinstance(codes, str) else codes
+    return [str(code) for code in codes] if isinstance(codes, Iterable) else [str(codes)]
+
+
 def _names_alone(kinds: Any) -> Any:
     kinds = _routes(kinds) if isinstance(kinds, str) else kinds
     return {str(kind): {} for kind in kinds} if isinstance(kinds, list | tuple) else kinds
@@ -56,6 +61,10 @@ class TickPaths(BaseModel):
     bid: JsonPath | None = None
     ask: JsonPath | None = None
     time: JsonPath | None = None
+    conditions: JsonPath | None = Field(None, description="A trade's condition code or codes.")
+    forward: JsonPath | None = None
+    expiry: JsonPath | None = Field(None, description="The forward's; else the option symbol's.")
+    underlying: JsonPath | None = Field(None, description="The forward's; else the symbol's.")
 
 
 class FeedMapping(TickPaths):
@@ -68,6 +77,10 @@ class FeedMapping(TickPaths):
     )
     price_scale: float = Field(1, gt=0, description="Prices are divided by this.")
     whole_quote: bool = Field(False, description="A side of 0 is empty, rather than unchanged.")
+    in_coin: bool = Field(False, description="Options' premiums are in units of the underlying.")
+    irregular_conditions: Annotated[tuple[str, ...], BeforeValidator(_codes)] = Field(
+        (), description="The conditions of a trade that does not set the last price."
+    )
     status_words: tuple[str, ...] = Field(
         _STATUS_WORDS, description="What marks a message with no price as a status message."
     )
@@ -90,10 +103,33 @@ class FeedMapping(TickPaths):
     def _can_make_ticks(self) -> Self:
         if (self.kind is None) == bool(self.kinds):
             raise ValueError("give kind and kinds together")
-        for paths in self.paths_by_kind().values():
-            if not paths.symbol or not (paths.price or paths.bid or paths.ask):
-                raise ValueError("give a path for symbol, and one for price, bid or ask")
+        kinds = self.paths_by_kind().values()
+        for paths in kinds:
+            if not paths.symbol or not (paths.price or paths.bid or paths.ask or paths.forward):
+                raise ValueError(
+                    "give a path for symbol, and one for price, bid or ask, or forward"
+                )
+        if any(paths.conditions for paths in kinds) != bool(self.irregular_conditions):
+            raise ValueError("give conditions and irregular_conditions together")
+        if any(paths.expiry or paths.underlying for paths in kinds) and not any(
+            paths.forward for paths in kinds
+        ):
+            raise ValueError("expiry and underlying describe a forward; give its path too")
         return self
+
+
+def keys_in(*paths: str | None) -> frozenset[str]:
+    """Every step of the paths."""
+    routes = (route for path in paths if path for route in _routes(path))
+    return frozenset(step for route in routes for step in _steps(route))
+
+
+def is_plain_key(path: str) -> bool:
+    return _routes(path) == _steps(path) == [path] and not path.isdecimal()
+
+
+def _steps(route: str) -> list[str]:
+    return re.findall(r"[^.\[\]]+", route[1:] if route.startswith(_FROM_RECORD) else route)
 
 
 def compile_path(path: str | None) -> Lookup:
@@ -115,8 +151,8 @@ def compile_path(path: str | None) -> Lookup:
 
 def _compile_route(route: str) -> Lookup:
     from_record = route.startswith(_FROM_RECORD)
-    steps = re.findall(r"[^.\[\]]+", route[1:] if from_record else route)
-    if len(steps) == 1 and not from_record and not steps[0].isdecimal():
+    steps = _steps(route)
+    if is_plain_key(route):
         key = steps[0]
         return lambda message, record: message.get(key, ABSENT) if type(message) is dict else ABSENT
     keys_and_indexes = [(step, int(step) if step.isdecimal() else None) for step in steps]

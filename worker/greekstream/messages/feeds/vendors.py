@@ -1,10 +1,14 @@
 """The vendors' feeds, by the name that the `feed` setting takes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from greekstream.contracts.products import INDEXES
+from greekstream.messages.feeds import conditions
+from greekstream.messages.feeds.alpaca import AlpacaFeed
 from greekstream.messages.feeds.binance import BinanceFeed
+from greekstream.messages.feeds.coinbase import CoinbaseFeed
 from greekstream.messages.feeds.databento import DatabentoFeed
 from greekstream.messages.feeds.deribit import DeribitFeed
 from greekstream.messages.feeds.mapped import MappedFeed
@@ -12,17 +16,19 @@ from greekstream.messages.feeds.mapping import FeedMapping
 from greekstream.messages.tick import Feed
 
 
-def _preset(**mapping: Any) -> Callable[[], Feed]:
-    return lambda: MappedFeed(FeedMapping(whole_quote=True, **mapping))
+def _preset(**mapping: Any) -> Callable[..., Feed]:
+    return partial(MappedFeed, FeedMapping(whole_quote=True, **mapping))
 
 
-VENDORS: dict[str, Callable[[], Feed]] = {
+# Each takes the aliases of its symbols, if there are any.
+VENDORS: dict[str, Callable[..., Feed]] = {
     "polygon": _preset(
         symbol="sym",
         time="t",
         kind="ev",
+        irregular_conditions=conditions.POLYGON,
         kinds={
-            "T": {"price": "p"},
+            "T": {"price": "p", "conditions": "c"},
             "Q": {"bid": "bp", "ask": "ap"},
             "V": {"symbol": "T", "price": "val"},
             "C": {"symbol": "p", "bid": "b", "ask": "a"},
@@ -30,23 +36,19 @@ VENDORS: dict[str, Callable[[], Feed]] = {
             "XQ": {"symbol": "pair", "bid": "bp", "ask": "ap"},
         },
     ),
-    "alpaca": _preset(
-        symbol="S",
-        time="t",
-        kind="T",
-        kinds={"t": {"price": "p"}, "q": {"bid": "bp", "ask": "ap"}},
-    ),
+    "alpaca": AlpacaFeed,
     "finnhub": _preset(
-        list="data", symbol="s", price="p", time="t", kind="$.type", kinds=["trade"]
+        list="data",
+        symbol="s",
+        price="p",
+        time="t",
+        conditions="c",
+        irregular_conditions=conditions.FINNHUB,
+        kind="$.type",
+        kinds=["trade"],
     ),
     "binance": BinanceFeed,
-    "coinbase": _preset(
-        symbol="product_id",
-        price="price",
-        time="time",
-        kind="type",
-        kinds={"ticker": {"bid": "best_bid", "ask": "best_ask"}, "match": {}, "last_match": {}},
-    ),
+    "coinbase": CoinbaseFeed,
     "deribit": DeribitFeed,
     "databento": DatabentoFeed,
 }
