@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo install test lint kafka soak bench generated check-deploy check-image constraints
+.PHONY: demo install test lint kafka registry soak bench generated check-deploy check-image constraints
 
 demo: install
 	@$(BIN)/greekstream demo $(ARGS)
@@ -21,6 +21,9 @@ lint: .venv/.lint
 
 kafka: install
 	@$(BIN)/python -m tools.kafka
+
+registry: install
+	@$(BIN)/python -m tools.registry
 
 soak: .venv/.test
 	$(BIN)/python -m tests.faults.soak $(ARGS)

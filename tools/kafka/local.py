@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import Self
 from xml.etree import ElementTree
 
+from tools.maven import Unavailable, resolve
+
 POM = Path(__file__).with_name("pom.xml")
 VERSION = ElementTree.parse(POM).findtext("{*}dependencies/{*}dependency/{*}version")
 
-_JARS = POM.parents[2] / ".cache" / f"kafka-{VERSION}"
-_COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
-_FIRST_DOWNLOAD_SECONDS = 10
 _START_SECONDS = 120
 
 SINGLE_NODE = {
@@ -37,43 +36,13 @@ SINGLE_NODE = {
 }
 
 
-class Unavailable(Exception):
-    """This machine cannot run that broker. The message says why."""
-
-
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as holder:
         return holder.getsockname()[1]
 
 
 def jars() -> Path:
-    if not shutil.which("java"):
-        raise Unavailable("no java on the PATH")
-    if not _JARS.is_dir():
-        _download()
-    return _JARS
-
-
-def _download() -> None:
-    if not shutil.which("mvn"):
-        raise Unavailable("no mvn on the PATH")
-    _JARS.parent.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=_JARS.parent) as scratch:
-        log, target = Path(scratch, "maven.log"), Path(scratch, "jars")
-        with log.open("w") as output:
-            command = ["mvn", "-B", "-U", "-f", POM, _COPY, f"-DoutputDirectory={target}"]
-            maven = subprocess.Popen(command, stdout=output, stderr=output)
-        try:
-            maven.wait(_FIRST_DOWNLOAD_SECONDS)
-        except subprocess.TimeoutExpired:
-            # Behind a firewall that drops packets, Maven would wait for minutes.
-            text = log.read_text()
-            if "Downloading" in text and "Downloaded" not in text:
-                maven.kill()
-        if maven.wait() != 0:
-            raise Unavailable("Maven could not download Kafka")
-        if not _JARS.is_dir():
-            target.rename(_JARS)
+    return resolve(f"kafka-{VERSION}", POM, "copy-dependencies")
 
 
 class LocalKafka:
