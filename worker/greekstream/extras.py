@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from greekstream.errors import UserError
 
-_MODULES = {"protobuf": ("google.protobuf", "google.type", "grpc_tools")}
+_MODULES = {"avro": ("fastavro",), "protobuf": ("google.protobuf", "google.type", "grpc_tools")}
 
 
 class MissingExtra(UserError):

@@ -22,6 +22,7 @@ from greekstream.settings import (
     ClusterSettings,
     LiveRiskSettings,
     PricingSettings,
+    RegistrationSettings,
     Settings,
 )
 from greekstream.times import parse_clock, parse_zone
@@ -34,6 +35,8 @@ class _Setting(click.Option):
     def section(self) -> str:
         if self.name in ClusterSettings.model_fields:
             return "Kafka settings"
+        if self.name in RegistrationSettings.model_fields:
+            return "Schema registry settings"
         if self.name in LiveRiskSettings.model_fields:
             return "Risk settings"
         return (

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from greekstream.settings.cluster import ClusterSettings
 from greekstream.settings.fields import ENV_PREFIX, topic_name
 from greekstream.settings.pricing import ExpirySettings, PricingSettings
+from greekstream.settings.registry import RegistrationSettings, RegistrySettings
 from greekstream.settings.risk import LiveRiskSettings, RiskSettings
 from greekstream.settings.worker import MIN_BATCH_BYTES, WorkerSettings
 
@@ -18,9 +19,12 @@ __all__ = [
     "ExpirySettings",
     "LiveRiskSettings",
     "PricingSettings",
+    "RegistrationSettings",
+    "RegistrySettings",
     "ReplaySettings",
     "RiskSettings",
     "Settings",
+    "ViewerSettings",
     "WorkerSettings",
 ]
 
@@ -33,7 +37,13 @@ class ReplaySettings(PricingSettings, RiskSettings):
     """What pricing a file of ticks needs."""
 
 
-class Settings(BookSettings, PricingSettings, LiveRiskSettings, WorkerSettings):
+class ViewerSettings(RegistrySettings, ClusterSettings):
+    """What the commands that read the worker's records need."""
+
+
+class Settings(
+    RegistrationSettings, BookSettings, PricingSettings, LiveRiskSettings, WorkerSettings
+):
     @property
     def own_state_topic(self) -> str:
         return self.state_topic or f"{self.group_id}.state"

@@ -1,0 +1,1 @@
+"""A schema registry: its client, and the records that are framed with its ids."""

@@ -1,0 +1,68 @@
+"""Confluent's wire format: a magic byte and a schema's id, then the payload.
+
+Protobuf's payload opens with the path to its message among those of the schema. Newer
+producers can put a schema's GUID in a header, in place of the id.
+"""
+
+from collections.abc import Sequence
+from uuid import UUID
+
+from greekstream.messages.decoding import MAX_NESTING, BadRecord, Reason
+
+Headers = Sequence[tuple[str, bytes | None]]
+
+ID_FRAME_BYTES = 5
+FIRST_MESSAGE = b"\0"  # short for the path [0]
+
+_FRAME_BYTES = {b"\0": ID_FRAME_BYTES, b"\1": 17}  # by the magic byte: an id, or a GUID
+_HEADER = "__value_schema_id"
+
+
+def frame_of(schema_id: int) -> bytes:
+    return b"\0" + schema_id.to_bytes(4)
+
+
+def id_in(frame: bytes) -> int | UUID:
+    return int.from_bytes(frame[1:]) if len(frame) == ID_FRAME_BYTES else UUID(bytes=frame[1:])
+
+
+def split(value: bytes, headers: Headers = ()) -> tuple[bytes | None, bytes]:
+    """The frame, if there is one, and the payload."""
+    for name, frame in headers:
+        if name == _HEADER and frame:
+            if len(frame) != _FRAME_BYTES.get(frame[:1]):
+                raise BadRecord(Reason.INVALID_PAYLOAD, f"{_HEADER}: not a schema's id or GUID")
+            return frame, value
+    size = _FRAME_BYTES.get(value[:1])
+    if size is None:
+        return None, value
+    if len(value) < size:
+        raise BadRecord(Reason.INVALID_PAYLOAD, "the record ends inside its schema's id")
+    return value[:size], value[size:]
+
+
+def message_path(payload: bytes) -> tuple[tuple[int, ...], int]:
+    """The indexes of a Protobuf payload's message, outermost first, and where it starts."""
+    count, at = _index(payload, 0)
+    if count > MAX_NESTING:
+        raise _bad_path()
+    path = []
+    for _ in range(count):
+        index, at = _index(payload, at)
+        path.append(index)
+    return tuple(path) or (0,), at
+
+
+def _index(payload: bytes, start: int) -> tuple[int, int]:
+    zigzag = 0
+    for place, byte in enumerate(payload[start : start + 5]):
+        zigzag |= (byte & 0x7F) << 7 * place
+        if byte < 0x80:
+            if zigzag & 1:
+                break
+            return zigzag >> 1, start + place + 1
+    raise _bad_path()
+
+
+def _bad_path() -> BadRecord:
+    return BadRecord(Reason.INVALID_PAYLOAD, "the record does not open with its message's indexes")

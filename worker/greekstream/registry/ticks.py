@@ -1,0 +1,91 @@
+"""Framed ticks: each is decoded by its writer's schema, and then read by the feed as JSON is."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from greekstream.extras import require
+from greekstream.messages.decoding import MAX_RECORD_BYTES, BadRecord, check_limits
+from greekstream.messages.tick import Feed, Tick
+from greekstream.registry.client import Client, Schema
+from greekstream.registry.framing import ID_FRAME_BYTES, Headers, split
+from greekstream.registry.readers.avro import avro_reader
+from greekstream.registry.readers.avro_schema import parse_avro
+from greekstream.registry.readers.source import InvalidSchema, Reader, Wanted
+from greekstream.registry.schemas import Schemas
+
+Ticks = Sequence[Tick | BadRecord]
+# (bytes, where the payload starts in them) -> their ticks, as a feed gives them
+Decoder = Callable[[bytes, int], Ticks]
+
+
+class FramedTicks:
+    """A record with no frame is JSON, so a topic may change over while the worker runs."""
+
+    def __init__(self, feed: Feed, client: Client) -> None:
+        self.schemas = Schemas(client, partial(open_decoder, feed))
+        self._feed, self._known = feed, self.schemas.known
+
+    def decode(self, value: bytes, headers: Headers = ()) -> Ticks:
+        """Raises BadRecord, or SchemaPending."""
+        if len(value) > MAX_RECORD_BYTES:
+            check_limits(value)
+        if not headers and (decode := self._known.get(value[:ID_FRAME_BYTES])):
+            return decode(value, ID_FRAME_BYTES)
+        frame, payload = split(value, headers)
+        return self._feed(value) if frame is None else self.schemas.get(frame)(payload, 0)
+
+    def foresee(self, records: Iterable[tuple[bytes, Headers]]) -> None:
+        """Asks for all of their schemas now, rather than wait for each in its turn."""
+        frames: dict[bytes | None, None] = {}
+        for value, headers in records:
+            with suppress(BadRecord):
+                frames[split(value, headers)[0]] = None
+        self.schemas.want([frame for frame in frames if frame])
+
+
+def open_decoder(feed: Feed, schema: Schema, references: dict[str, Schema]) -> Decoder:
+    if schema.type == "JSON":
+        return lambda data, start: feed(data[start:])
+    reader_of = _compiler(schema, {name: each.text for name, each in references.items()})
+    read = feed.read
+    few = reader_of(Wanted(feed.fields, feed.kind_fields))
+    every = reader_of(Wanted(None, feed.kind_fields))
+
+    def decode(data: bytes, start: int) -> Ticks:
+        record = few(data, start)
+        try:
+            ticks = read(record)
+            for tick in ticks:
+                if type(tick) is not Tick:
+                    break
+            else:
+                return ticks
+        except BadRecord:
+            pass
+        # Any field may show that a message with no price is a heartbeat, and no fault.
+        return read(_without_unset(every(data, start), feed.fields))
+
+    return decode
+
+
+def _compiler(schema: Schema, references: dict[str, str]) -> Callable[[Wanted], Reader]:
+    if schema.type == "AVRO":
+        return partial(avro_reader, parse_avro(schema.text, list(references.values())))
+    if schema.type != "PROTOBUF":
+        raise InvalidSchema(f"its type, {schema.type:.30}, is not AVRO, PROTOBUF or JSON")
+    require("protobuf")
+    from greekstream.registry.readers.protobuf import protobuf_reader
+    from greekstream.registry.readers.protobuf_schema import parse_protobuf
+
+    return partial(protobuf_reader, parse_protobuf(schema.text, references))
+
+
+def _without_unset(value: Any, but: frozenset[str]) -> Any:
+    """Or a field named `heartbeat` would make one of every message of its schema."""
+    if type(value) is list:
+        return [_without_unset(item, but) for item in value]
+    if type(value) is not dict:
+        return value
+    return {k: _without_unset(v, but) for k, v in value.items() if v is not None or k in but}
