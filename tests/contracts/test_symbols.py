@@ -1,5 +1,6 @@
 import pytest
 
+from greekstream.contracts.products import INDEXES, needs_forward
 from greekstream.contracts.symbols import parse_symbol, spellings
 from greekstream.times import format_time
 
@@ -68,3 +69,26 @@ def test_other_text_is_no_symbol(text):
 def test_a_symbol_with_an_impossible_date_is_an_error(text):
     with pytest.raises(ValueError, match="is not a date"):
         parse_symbol(text)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "is_american", "multiplier", "currency"),
+    [
+        ("AAPL270115C00100000", True, 100, "USD"),
+        ("OEX270115C00100000", True, 100, "USD"),
+        ("XEO270115C00100000", False, 100, "USD"),
+        ("SPXW270115C00100000", False, 100, "USD"),
+        ("NANOS270115C00100000", False, 1, "USD"),
+        ("ACME1270115C00100000", True, None, "USD"),
+        ("BTC-25JUN27-100000-C", False, 1, "USD"),
+        ("SOL_USDC-25JUN27-200-C", False, None, "USDC"),
+    ],
+)
+def test_a_symbol_gives_its_style_size_and_currency(symbol, is_american, multiplier, currency):
+    series, _, _ = parse_symbol(symbol)
+    assert (series.is_american, series.multiplier) == (is_american, multiplier)
+    assert series.currency == currency
+
+
+def test_vix_alone_needs_a_forward():
+    assert [name for name in (*INDEXES, "VXX", "BTC") if needs_forward(name)] == ["VIX"]

@@ -3,7 +3,12 @@ import json
 import pytest
 
 from greekstream.messages.decoding import BadRecord
-from greekstream.messages.subscription import Subscription, decode_subscription, encode_subscription
+from greekstream.messages.subscription import (
+    Subscription,
+    decode_subscription,
+    encode_subscription,
+    subscription_from,
+)
 from greekstream.pricing.terms import Model
 from greekstream.times import NEW_YORK_CLOSE
 
@@ -132,3 +137,84 @@ def test_a_subscription_over_a_limit_is_refused_for_that(strike, reason):
     with pytest.raises(BadRecord) as refused:
         decode_subscription(SPXW, b'{"strike": %b}' % strike, NEW_YORK_CLOSE)
     assert refused.value.reason == reason
+
+
+AAPL = "AAPL270618C00105000"
+SPELT_OUT = RECORD | {"id": AAPL, "underlying": "AAPL"}
+
+
+@pytest.mark.parametrize(
+    ("record", "is_american", "in_doubt"),
+    [
+        ({"id": AAPL}, True, False),
+        ({"id": "mine", "symbol": AAPL, "underlying": "AAPL"}, True, False),
+        ({"id": AAPL, "exercise": "european"}, False, False),
+        ({"id": SPXW, "exercise": "american"}, True, False),
+        (SPELT_OUT, False, True),
+        (SPELT_OUT | {"exercise": "european"}, False, False),
+    ],
+)
+def test_a_record_takes_its_style_from_where_it_takes_its_terms(record, is_american, in_doubt):
+    option = decode(record)
+    assert (option.is_american, option.style_in_doubt) == (is_american, in_doubt)
+
+
+@pytest.mark.parametrize(
+    ("fields", "exercise", "is_american"),
+    [
+        (SPELT_OUT, None, True),
+        (SPELT_OUT, "european", False),
+        (SPELT_OUT | {"exercise": "american"}, "european", True),
+        (RECORD, None, False),
+        (RECORD, "american", True),
+        (RECORD | {"underlying": "SPX"}, "american", False),
+        ({"id": SPXW}, "american", False),
+        ({"id": "BTC-25JUN27-100000-C"}, "american", False),
+    ],
+)
+def test_in_a_file_the_row_wins_then_the_flag_then_the_symbol(fields, exercise, is_american):
+    assert subscription_from(fields, NEW_YORK_CLOSE, exercise).is_american is is_american
+
+
+def test_a_european_option_on_a_stock_says_so_when_written():
+    option = decode({"id": AAPL, "exercise": "european"})
+    assert decode(json.loads(encode_subscription(option))) == option
+
+
+def test_a_brokers_spelling_is_a_whole_subscription():
+    assert decode({"symbol": "AAPL 18JUN27 105 C"}) == decode({"id": AAPL})
+    assert decode({}, "AAPL 6/18/27 C105")[1:] == decode({"id": AAPL})[1:]
+
+
+def test_an_id_like_a_brokers_spelling_does_not_overrule_the_terms_beside_it():
+    assert decode(RECORD | {"id": "XYZ 18JUN27 1 P"})[1:] == decode(RECORD)[1:]
+
+
+def test_a_saturday_expiry_as_it_was_stored_still_opens():
+    stored = {"id": "SPX141220C02050000", "expiry": "2014-12-20T14:30:00Z"}
+    assert decode(stored).expiry == 1_419_085_800_000_000
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        {"id": AAPL, "expiry": "2027-06-18T04:00:00Z"},
+        {"id": AAPL, "expiry": "2027-06-18T00:00:00Z"},
+        {"id": AAPL, "expiry": "1813291200000"},
+        RECORD | {"expiry": "2027-06-18T00:00:00-04:00"},
+    ],
+)
+def test_a_local_midnight_is_a_date(record):
+    assert decode(record).expiry == CLOSE
+
+
+def test_a_time_in_utc_with_no_symbol_is_a_date_in_a_file_but_stands_in_a_record():
+    fields = RECORD | {"expiry": "2027-06-18T04:00:00Z"}
+    assert subscription_from(fields, NEW_YORK_CLOSE).expiry == CLOSE
+    assert decode(fields).expiry == CLOSE - 16 * HOUR
+
+
+def test_a_vix_option_may_be_on_its_future_but_on_nothing_else():
+    vix = {"id": "VIX261021P00020000"}
+    assert decode(vix | {"underlying": "VXV26"}).model is Model.BLACK_76
+    assert rejection(vix | {"underlying": "VXX"}) == ("invalid_value", "underlying")

@@ -1,8 +1,10 @@
+from datetime import date
+
 import pytest
 from pydantic import ValidationError
 
 from greekstream.messages.decoding import BadRecord
-from greekstream.messages.feeds import FeedSettings
+from greekstream.messages.feeds import FeedSettings, open_feed
 from greekstream.messages.tick import Tick
 
 FLAT = "symbol=s,price=p,bid=b,ask=a,time=t"
@@ -18,6 +20,28 @@ FLAT = "symbol=s,price=p,bid=b,ask=a,time=t"
             [Tick("A", ask=2), Tick("A", bid=1)],
         ),
         (f"{FLAT},whole_quote=true", {"s": "A", "b": 0, "a": 0}, [Tick("A", whole_quote=True)]),
+        (
+            f"{FLAT},price_scale=100",
+            {"s": "A", "b": -1, "a": 250},
+            [Tick("A", None, None, 2.5, None, True)],
+        ),
+        (f"{FLAT},in_coin=true", {"s": "A", "b": "0.06"}, [Tick("A", bid=0.06, in_coin=True)]),
+        (f"{FLAT},in_coin=true,forward=f", {"s": "A", "b": 0.25, "f": 80}, [Tick("A", bid=20)]),
+        (
+            "symbol=s,forward=f,expiry=e",
+            {"s": "VIX", "f": "20", "e": "2026-10-21"},
+            [Tick("VIX", forward=20, expiry=date(2026, 10, 21))],
+        ),
+        (
+            f"{FLAT},forward=f,expiry=e,underlying=u",
+            {"s": "C1", "u": "A", "f": 20, "e": "20261021", "b": 1},
+            [Tick("A", forward=20, expiry=date(2026, 10, 21)), Tick("C1", bid=1)],
+        ),
+        (
+            f"{FLAT},forward=f",
+            {"s": "VIXW261021P00020000", "f": 20, "b": None},
+            [Tick("VIX", forward=20, expiry=1_792_589_400_000_000)],
+        ),
         (f"{FLAT},price_scale=10000", {"s": "A", "p": 1674100}, [Tick("A", 167.41)]),
         (
             "symbol=s,bid=book.bids[0][1]",
@@ -42,7 +66,9 @@ def test_a_mapping_finds_the_ticks_in_any_json(decode, mapping, record, ticks):
     assert decode(record, feed_mapping=mapping) == ticks
 
 
-@pytest.mark.parametrize("record", [{"event": "Heartbeat"}, {"ping": 1}, "pong"])
+@pytest.mark.parametrize(
+    "record", [{"event": "Heartbeat"}, {"ping": 1}, "pong", {"event": "ping", "s": None, "p": None}]
+)
 def test_a_status_message_is_known_by_its_words(decode, record):
     assert decode(record, feed_mapping=FLAT) == []
 
@@ -94,6 +120,8 @@ def test_aliases_rename_symbols_and_beat_the_vendors_own(decode):
         ({"feed_mapping": f"{FLAT},kind=k"}, "kind and kinds together"),
         ({"feed_mapping": f"{FLAT},price_scale=0.0001"}, "write 10000"),
         ({"feed_mapping": "{symbol"}, "invalid JSON"),
+        ({"feed_mapping": f"{FLAT},conditions=c"}, "irregular_conditions together"),
+        ({"feed_mapping": f"{FLAT},expiry=e"}, "describe a forward"),
         ({"aliases": "A"}, "expected A=B"),
         ({"aliases": "A=B,A=C"}, "A is given twice"),
     ],
@@ -101,3 +129,38 @@ def test_aliases_rename_symbols_and_beat_the_vendors_own(decode):
 def test_settings_that_cannot_work_are_refused(settings, words):
     with pytest.raises(ValidationError, match=words):
         FeedSettings(**settings)
+
+
+@pytest.mark.parametrize(
+    ("irregular", "conditions", "sets_last"),
+    [
+        ("2|37", [14, 37], False),
+        ("2|37", 2, False),
+        ("2|37", "14, 37", False),
+        ("2|7", "37", True),
+        ("2|37", [], True),
+        ("2|37", None, True),
+        ("I|W", "@ TI", False),
+        ("I|W", "@FT", True),
+        ("odd lot|late", "odd lot", False),
+        ("I|LATE", "LIT", True),
+    ],
+)
+def test_a_mapping_names_the_conditions_that_do_not_set_the_last_price(
+    decode, irregular, conditions, sets_last
+):
+    mapping = f"{FLAT},conditions=c,irregular_conditions={irregular}"
+    ticks = decode({"s": "A", "p": 1, "c": conditions}, feed_mapping=mapping)
+    assert ticks == [Tick("A", 1, sets_last=sets_last)]
+
+
+def test_a_forward_with_no_expiry_is_a_dead_letter(decode):
+    with pytest.raises(BadRecord, match=r"^e: a forward needs the expiry"):
+        decode({"s": "A", "f": 20}, feed_mapping="symbol=s,forward=f,expiry=e")
+
+
+def test_a_feed_lists_every_key_that_it_reads():
+    mapping = "list=rows,symbol=$.name,price=p|last.px,kind=head.type,kinds=0"
+    feed = open_feed(FeedSettings(feed_mapping=mapping))
+    assert feed.fields == {"rows", "name", "p", "last", "px", "head", "type"}
+    assert feed.kind_fields == {"head", "type"}

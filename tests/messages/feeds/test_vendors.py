@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from orjson import dumps
 
 from greekstream.messages.decoding import BadRecord
+from greekstream.messages.feeds import FeedSettings, open_feed
 from greekstream.messages.feeds.vendors import VENDORS
 from greekstream.messages.tick import Tick
 
@@ -22,6 +23,10 @@ def trade(symbol="A", price=10.5):
 
 def quote(symbol="A", bid=10, ask=11, price=None, time=TIME):
     return Tick(symbol, price, bid, ask, time, whole_quote=True)
+
+
+def advanced(channel, **event):
+    return {"channel": channel, "timestamp": TEXT, "events": [{"type": "update"} | event]}
 
 
 def databento(rtype, time=NS, **fields):
@@ -68,6 +73,11 @@ TICKS = {
             {"e": "24hrTicker", "E": MS, "s": "A", "p": "-1", "c": "10.5", "b": "10", "a": "11"},
             [quote(price=10.5)],
         ),
+        (
+            {"e": "24hrTicker", "E": MS, "s": "A-1-2-P", "c": "7", "b": "0.4", "a": "0.5"}
+            | {"bo": "0", "ao": "11"},
+            [quote("A-1-2-P", bid=None)],
+        ),
         ({"data": [{"e": "24hrMiniTicker", "E": MS, "s": "A", "c": "10.5"}]}, [trade()]),
     ],
     "coinbase": [
@@ -77,6 +87,18 @@ TICKS = {
             | {"best_bid": "10", "best_ask": "11"},
             [quote(price=10.5)],
         ),
+        (advanced("ticker_batch", tickers=[{"product_id": "A", "price": "10.5"}]), [trade()]),
+        (
+            advanced("ticker", tickers=[{"product_id": "A", "best_bid": "10", "best_ask": "11"}]),
+            [quote()],
+        ),
+        (
+            advanced(
+                "market_trades",
+                trades=[{"trade_id": n, "product_id": "A", "price": n} for n in ("10", "9")],
+            ),
+            [trade(price=9), trade(price=10)],
+        ),
     ],
     "databento": [
         (databento(0, price="10500000000"), [trade("42")]),
@@ -84,6 +106,7 @@ TICKS = {
         (databento(0, price="-10500000000", symbol=None), [trade("42", -10.5)]),
         (databento(1, price="9000000000", levels=book()), [quote("42")]),
         (databento(1, levels=book(ask=NO_PRICE)), [quote("42", ask=None)]),
+        (databento(1, levels=book("-1000000000")), [quote("42", bid=-1)]),
         (databento(1, levels=book(None, "11.000000000")), [quote("42", bid=None)]),
         (databento(195, str(2**64 - 1), ts_recv=NS, levels=book()), [quote("42")]),
     ],
@@ -98,12 +121,15 @@ NOT_TICKS = {
     "finnhub": [{"type": "ping"}, {"type": "error", "msg": "Invalid symbol"}],
     "binance": [
         {"result": None, "id": 1},
+        {"e": "24hrTicker", "E": MS, "s": "A-1-2-P", "c": "7"},
         {"e": "depthUpdate", "s": "A", "b": [["1", "1"]], "a": []},
         {"e": "trade", "s": "A", "p": "0", "q": "0", "X": "NA", "T": MS},
     ],
     "coinbase": [
         {"type": "heartbeat", "product_id": "A", "time": TEXT},
         {"type": "open", "product_id": "A", "price": "1", "time": TEXT},  # an order
+        advanced("heartbeats", heartbeat_counter=3),
+        advanced("l2_data", product_id="A", updates=[]),
     ],
     "deribit": [
         {"jsonrpc": "2.0", "id": 1, "result": ["ticker.BTC-PERPETUAL.raw"]},
@@ -154,8 +180,69 @@ def test_a_bad_message_does_not_spoil_the_others_in_its_record(decode):
     assert (error.reason, str(error)) == ("wrong_type", "p: 'oops' is not a number (message 2)")
 
 
+ALPACA = {"T": "t", "S": "A", "p": 1}
+
+
+@pytest.mark.parametrize(
+    ("feed", "record", "sets_last"),
+    [
+        ("polygon", {"ev": "T", "sym": "A", "p": 1, "c": [53, 52, 41]}, False),
+        ("polygon", {"ev": "T", "sym": "A", "p": 1, "c": [14, 37]}, False),
+        ("polygon", {"ev": "T", "sym": "A", "p": 1, "c": [12, 14, 41]}, True),
+        ("polygon", {"ev": "XT", "pair": "A", "p": 1, "c": [2]}, True),  # a buy
+        ("alpaca", ALPACA | {"c": ["@", "I"], "z": "C"}, False),
+        ("alpaca", ALPACA | {"c": [" ", "B"], "z": "A"}, False),
+        ("alpaca", ALPACA | {"c": ["@", "B"], "z": "C"}, True),
+        ("alpaca", ALPACA | {"c": "I"}, True),  # an option's electronic execution
+        ("finnhub", {"type": "trade", "data": [{"s": "A", "p": 1, "c": ["1", "12"]}]}, False),
+        ("finnhub", {"type": "trade", "data": [{"s": "A", "p": 1, "c": ["1", "8"]}]}, True),
+        ("binance", {"e": "trade", "s": "A", "p": "1", "X": "ADL"}, False),
+        ("binance", {"e": "trade", "s": "A", "p": "1", "X": "MARKET"}, True),
+        ("deribit", {"instrument_name": "A", "price": 1, "block_trade_id": "61"}, False),
+    ],
+)
+def test_a_trade_sets_the_last_price_unless_its_vendor_says_otherwise(
+    decode, feed, record, sets_last
+):
+    assert decode(record, feed=feed) == [Tick("A", 1, sets_last=sets_last)]
+
+
+@pytest.mark.parametrize(
+    ("aliases", "name"), [({}, "ESH7"), ({"ESH7": "ES"}, "ES"), ({"42": "MINE"}, "MINE")]
+)
+def test_databentos_symbol_mapping_names_an_instrument(aliases, name):
+    feed = open_feed(FeedSettings(feed="databento", aliases=aliases))
+    for symbol in ("ESZ6", "ESH7"):
+        assert not feed(dumps(databento(22, stype_in_symbol="ES.FUT", stype_out_symbol=symbol)))
+    assert list(feed(dumps(databento(0, price="10500000000")))) == [trade(name)]
+
+
+def test_alpacas_option_stream_is_read_as_messagepack(decode):
+    stamp = (123_000_000 << 34 | MS // 1000).to_bytes(8)
+    record = b"\x91\x85\xa1T\xa1q\xa1S\xa1A\xa2bp\x0a\xa2ap\x0b\xa1t\xd7\xff" + stamp
+    assert decode(record, feed="alpaca") == [quote()]
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        b"\x91\x85\xa1T",
+        b"\x91" * 100_000,
+        b"\xdd\xff\xff\xff\xff",
+        b"\x91\xd4\x05\x00",
+        b"\x81\x90\x01",
+        b"\x91\xa1\xff",
+    ],
+    ids=["cut", "deep", "long", "extension", "key", "text"],
+)
+def test_broken_messagepack_is_a_dead_letter(decode, record):
+    with pytest.raises(BadRecord):
+        decode(record, feed="alpaca")
+
+
 VOCABULARY = """ev T t Q S sym s p bp ap b a e X data type trade ticker price product_id hd rtype
-    levels params instrument_name index_price underlying_price BTC-25JUN27-1-C 1.5 nan"""
+    levels params instrument_name index_price underlying_price BTC-25JUN27-1-C 1.5 nan
+    c z bo channel events tickers trades market_trades trade_id 24hrTicker"""
 WORDS = st.sampled_from(VOCABULARY.split())
 JSON = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers(-1, 1) | WORDS,

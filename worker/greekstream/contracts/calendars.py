@@ -4,9 +4,9 @@ Holidays and half days come from the `holidays` library, which is loaded on firs
 """
 
 from collections.abc import Container
+from dataclasses import dataclass
 from datetime import date, time, timedelta
 from functools import cache
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from greekstream.times import TimeOfDay
@@ -17,7 +17,8 @@ _SATURDAY = 5
 _END_OF_SATURDAY_DATES = date(2016, 1, 1)
 
 
-class Exchange(NamedTuple):
+@dataclass(frozen=True, eq=False)  # hashed by identity, as it is in the key of busy caches
+class Exchange:
     code: str  # the ISO 10383 market identifier
     name: str
     zone: str

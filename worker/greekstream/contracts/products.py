@@ -31,7 +31,7 @@ _INDEX_OPTIONS = (
     Product("MBTX", ("MBTX",), ("MBTXW",)),
     Product("MGTN", ("MGTN",), ("MGTNW",)),
     Product("SPEQX", ("SPEQX",), ("SPEQW",)),
-    Product("VIX", ("VIX", "VIXW"), futures=re.compile(r"\W?(?:VX|UX|VIX.).*")),
+    Product("VIX", ("VIX", "VIXW"), futures=re.compile(r"\W?(?:VX|UX|VIX)\D*\d.*")),
     Product("OEX", closing_roots=("OEX",), is_american=True),
     Product("NANOS", closing_roots=("NANOS",), multiplier=1),
     *_morning("SPESG", "RUI", "RLG", "RLV", "SOX", "OSX", "HGX", "BKX"),

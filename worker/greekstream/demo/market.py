@@ -7,11 +7,12 @@ from datetime import date, timedelta
 from itertools import count, cycle
 from typing import NamedTuple
 
+from greekstream.contracts.calendars import US
 from greekstream.messages.parameters import Parameters
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick
 from greekstream.pricing.terms import Model
-from greekstream.times import NEW_YORK_CLOSE, SECOND, YEAR, to_datetime
+from greekstream.times import SECOND, YEAR, to_datetime
 
 RATE = 0.04
 
@@ -45,11 +46,12 @@ Timeline = Iterator[tuple[float, Tick]]
 
 
 def options_on(asset: Asset, as_of: int) -> Iterator[Subscription]:
-    """Friday expiries out to a year, and round strikes either side of the money."""
+    """Expiries out to a year, on Friday or the day before a holiday, and round strikes."""
     step = _round_step(asset.spot * 0.5 / asset.strikes)
     money, reach = round(asset.spot / step), asset.strikes // 2
-    for day in _fridays(to_datetime(as_of).date()):
-        expiry = NEW_YORK_CLOSE.on(day)
+    for day in map(US.latest_trading_day, _fridays(to_datetime(as_of).date())):
+        if (expiry := US.closing.on(day)) <= as_of:
+            continue
         for rung in range(money - reach, money + reach + 1):
             strike = round(rung * step, 10)
             volatility = _smile(asset, strike, (expiry - as_of) / YEAR)

@@ -6,8 +6,6 @@ from statistics import median
 from time import monotonic
 from typing import NamedTuple
 
-import orjson
-
 from greekstream import times
 from greekstream.contracts.symbols import is_option_symbol
 from greekstream.demo import market
@@ -17,7 +15,7 @@ from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.topics import Wanted, open_topics
 from greekstream.messages.parameters import Parameters
 from greekstream.messages.subscription import Subscription
-from greekstream.messages.tick import Tick
+from greekstream.messages.tick import Tick, encode_native
 from greekstream.service import editing
 from greekstream.settings import BookSettings, ClusterSettings
 
@@ -86,8 +84,8 @@ async def publish_ticks(settings: ClusterSettings, scenario: Scenario) -> None:
                 await writer.write(topic, due)
                 due.clear()
                 await asyncio.sleep(max(start + elapsed - monotonic(), 0))
-            fields = {"symbol": tick.symbol, "price": tick.price, "bid": tick.bid, "ask": tick.ask}
-            fields["time"] = times.format_time(tick.time or times.now())
-            record = orjson.dumps({name: v for name, v in fields.items() if v is not None})
+            if not tick.sets_last:
+                continue
+            record = encode_native(tick._replace(time=tick.time or times.now()))
             due.append((underlying_of.get(tick.symbol, tick.symbol).encode(), record))
         await writer.write(topic, due)

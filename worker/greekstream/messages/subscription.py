@@ -1,7 +1,8 @@
 """Subscriptions: the options to price."""
 
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time, tzinfo
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Annotated, Any, Literal, NamedTuple
 
 import orjson
@@ -40,6 +41,10 @@ class Subscription(NamedTuple):
     model: Model | None = None  # None leaves it to the underlying's parameters
     # European only because its record omits the style, while its symbol says American.
     style_in_doubt: bool = False
+
+
+# A third of the time that Subscription() takes, which counts in a book of millions.
+_make: Callable[[tuple[Any, ...]], Subscription] = partial(tuple.__new__, Subscription)
 
 
 @with_config(ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, title="Subscription"))
@@ -145,8 +150,8 @@ def _resolve(
     else:
         is_american = series.is_american and default_exercise != "european"
     volatility = record.get("volatility")
-    return Subscription(
-        option_id, underlying, is_call, strike, expiry, volatility, is_american, model, in_doubt
+    return _make(
+        (option_id, underlying, is_call, strike, expiry, volatility, is_american, model, in_doubt)
     )
 
 
@@ -167,7 +172,8 @@ def _symbol_of(option_id: str, record: SubscriptionRecord) -> OptionSymbol | Non
         in_id = parse_symbol(option_id)
         if stated is None:
             # Beside its own terms, an id that only resembles a broker's spelling is just a name.
-            return in_id or (None if record.keys() >= _TERMS else _in_any_spelling(option_id))
+            is_settled = in_id or ("strike" in record and "expiry" in record)
+            return in_id if is_settled else _in_any_spelling(option_id)
         symbol = in_id if in_id and stated == option_id else _in_any_spelling(stated)
     except ValueError as error:
         raise BadRecord(Reason.INVALID_VALUE, f"symbol: {error}") from None
