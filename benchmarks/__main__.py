@@ -6,7 +6,7 @@ from importlib import import_module
 
 from benchmarks.contender import kafka
 
-IN_PROCESS = ("kernel", "models")
+IN_PROCESS = ("kernel", "models", "binary_ticks")
 ON_KAFKA = ("throughput", "latency", "overload", "whole_market", "choices")
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -67,8 +67,8 @@ def _format_seconds(seconds: int) -> str:
 
 def parse_time(value: str | float) -> int:
     """RFC 3339, or an epoch in s, ms, µs or ns, told apart by size. Raises ValueError."""
-    if type(value) is int and 10**11 <= value < 10**14:
-        instant = value * 1_000
+    if type(value) is int and 10**11 <= value < 10**17:
+        instant = value * 1_000 if value < 10**14 else value
     elif not isinstance(value, str):
         instant = _from_epoch(value)
     elif value.isdecimal():

@@ -41,9 +41,9 @@ def split(value: bytes, headers: Headers = ()) -> tuple[bytes | None, bytes]:
     return value[:size], value[size:]
 
 
-def message_path(payload: bytes) -> tuple[tuple[int, ...], int]:
+def message_path(payload: bytes, start: int = 0) -> tuple[tuple[int, ...], int]:
     """The indexes of a Protobuf payload's message, outermost first, and where it starts."""
-    count, at = _index(payload, 0)
+    count, at = _index(payload, start)
     if count > MAX_NESTING:
         raise _bad_path()
     path = []
@@ -54,6 +54,8 @@ def message_path(payload: bytes) -> tuple[tuple[int, ...], int]:
 
 
 def _index(payload: bytes, start: int) -> tuple[int, int]:
+    if start < len(payload) and not payload[start] & 0x81:
+        return payload[start] >> 1, start + 1
     zigzag = 0
     for place, byte in enumerate(payload[start : start + 5]):
         zigzag |= (byte & 0x7F) << 7 * place

@@ -14,12 +14,11 @@ from greekstream.registry.readers.avro_schema import AvroType
 from greekstream.registry.readers.source import Reader, Source, Wanted, indented, too_deep
 
 _MICROSECONDS = {"millis": "n * 1000", "micros": "n", "nanos": "n // 1000"}
-_CLOCKS = {"timestamp": "instant", "local-timestamp": "local_time", "time": "time_of_day"}
-_LOGICAL_INTEGERS = {"date": "day(n)"} | {
-    f"{clock}-{unit}": f"{convert}({microseconds})"
-    for clock, convert in _CLOCKS.items()
-    for unit, microseconds in _MICROSECONDS.items()
-}
+_LOGICAL_INTEGERS = {"date": "day(n)"}
+for _unit, _micros in _MICROSECONDS.items():
+    _LOGICAL_INTEGERS[f"timestamp-{_unit}"] = values.instant_of(_micros)
+    _LOGICAL_INTEGERS[f"local-timestamp-{_unit}"] = f"local_time({_micros})"
+    _LOGICAL_INTEGERS[f"time-{_unit}"] = f"time_of_day({_micros})"
 
 _INTEGER = [
     "n = b[p]",
@@ -31,6 +30,9 @@ _LENGTH = [
     "if n & 129: n, p = length_at(b, p)",  # negative, or of several bytes
     "else: n >>= 1; p += 1",
 ]
+# A time of our era takes six bytes in milliseconds, and eight in microseconds. Four are summed
+# at a time, since Python is quick only with integers of up to 30 bits.
+_TIME_BYTES = {"timestamp-millis": 6, "timestamp-micros": 8, "timestamp-nanos": 9}
 _SKIP_INTEGER = ["while b[p] > 127: p += 1", "p += 1"]
 
 
@@ -123,7 +125,8 @@ class _Compiler:
             case "boolean":
                 return [f"{into} = BOOLEANS[b[p]]; p += 1"]
             case "int" | "long":
-                steps = ["n, p = long_at(b, p)"] if of.kind == "long" else _INTEGER
+                size = _TIME_BYTES.get(of.logical or "")
+                steps = _integer_of(size) if size else _INTEGER
                 return [*steps, f"{into} = {_LOGICAL_INTEGERS.get(of.logical or '', 'n')}"]
             case "enum":
                 symbols = self._source.constant(dict(enumerate(of.names)))
@@ -136,6 +139,24 @@ class _Compiler:
         elif of.logical == "big-decimal":
             run = f"big_decimal({run})"
         return [*([f"n = {of.size!r}"] if of.kind == "fixed" else _LENGTH), f"{into} = {run}"]
+
+
+def _integer_of(size: int) -> list[str]:
+    """Lines that read any integer, and a positive one of `size` bytes without a loop."""
+    *first, last = names = [f"b{place}" for place in range(size)]
+    sevens = [f"({name} - 128)" for name in first] + [last]
+    total = _in_base(128**4, [_in_base(128, sevens[at : at + 4]) for at in range(0, size, 4)])
+    return [
+        f"{', '.join(names)} = b[p:p + {size}].ljust({size}, b'\\x80')",
+        f"if {' > 127 < '.join(first)} > 127 >= {last} and not b0 & 1:",
+        f"    n = {total} >> 1; p += {size}",
+        "else: n, p = long_at(b, p)",
+    ]
+
+
+def _in_base(base: int, digits: list[str]) -> str:
+    least, *rest = digits
+    return f"({least} + {base} * {_in_base(base, rest)})" if rest else least
 
 
 def _skip(of: AvroType) -> list[str]:

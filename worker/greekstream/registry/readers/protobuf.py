@@ -22,8 +22,9 @@ from greekstream.registry.readers.source import Reader, Source, Wanted, too_deep
 _WRAPPED = ("Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes")
 _WRAPPERS = {f"google.protobuf.{kind}Value" for kind in _WRAPPED}
 # Messages that stand for one value: the fields that make it, and how, from the message `x`.
+_TIMESTAMP = "google.protobuf.Timestamp"
 _LOGICAL = {
-    "google.protobuf.Timestamp": ("seconds nanos", "instant(x.seconds * 10**6 + x.nanos // 1000)"),
+    _TIMESTAMP: ("seconds nanos", values.instant_of("x.seconds * 10**6 + x.nanos // 1000")),
     "google.protobuf.Struct": ("fields", "as_json(x)"),
     "google.protobuf.Value": ("number_value", "as_json(x)"),
     "google.protobuf.ListValue": ("values", "as_json(x)"),
@@ -36,20 +37,16 @@ _LOGICAL = {
 
 def protobuf_reader(file: FileDescriptor, wanted: Wanted) -> Reader:
     readers: dict[tuple[int, ...], Reader] = {}
-    by_short_path: dict[bytes, tuple[Reader, int]] = {}
 
-    def read(data: bytes, start: int) -> Any:
-        opening = data[start : start + 2]
-        if known := by_short_path.get(opening):
-            return known[0](data, start + known[1])
-        path, size = message_path(data[start:])
+    def read_by_path(data: bytes, start: int) -> Any:
+        path, start = message_path(data, start)
         if path not in readers:
             readers[path] = _Compiler(wanted).compile(message_at(file, path))
-        if size <= len(opening):
-            by_short_path[opening] = readers[path], size
-        return readers[path](data, start + size)
+        return readers[path](data, start)
 
-    return read
+    if not file.message_types_by_name:
+        return read_by_path
+    return _Compiler(wanted).compile(message_at(file, (0,)), unless_first=read_by_path)
 
 
 def message_at(file: FileDescriptor, path: tuple[int, ...]) -> Descriptor:
@@ -67,13 +64,17 @@ class _Compiler:
         self._wanted = wanted
         self._source = Source(_RUNTIME)
 
-    def compile(self, root: Descriptor) -> Reader:
+    def compile(self, root: Descriptor, unless_first: Reader | None = None) -> Reader:
+        """With `unless_first`, the payload opens with its indexes, of which it gets all but [0]."""
+        other = self._source.constant(unless_first)
+        opening = [f"if p == len(b) or b[p]: return {other}(b, p)", "p += 1"]
         parse = self._source.constant(GetMessageClass(root).FromString)
         # A level takes two bytes at the least.
         measure = f"if len(b) > {2 * MAX_NESTING}: check_depth(x, 1)"
         return self._source.compile(
             "b, p",
             lambda: [
+                *(opening if unless_first else []),
                 f"try: x = {parse}(b[p:])",
                 "except DecodeError as fault: raise malformed(fault) from None",
                 *([measure] if _may_nest_too_deep(root) else []),
@@ -103,6 +104,10 @@ class _Compiler:
             return f"{{str(key): {item} for key, item in {value}.items()}}"
         if field.is_repeated:
             return f"[{self._item(field, 'item')} for item in {value}]"
+        if field.message_type and field.message_type.full_name == _TIMESTAMP:
+            # In place, as a call and HasField would add a fifth. So the epoch itself is no time.
+            instant = values.instant_of("n * 10**6 + t.nanos // 1000")
+            return f"({instant} if (n := (t := {value}).seconds) else None)"
         is_kind = name in self._wanted.zero_is_a_value
         if field.has_presence and not (is_kind and field.has_default_value):
             return f"({self._item(field, value)} if x.HasField({field.name!r}) else None)"

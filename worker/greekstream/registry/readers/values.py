@@ -11,19 +11,17 @@ from math import isfinite
 
 from greekstream.times import SECOND, format_time
 
-# Feeds tell an epoch's unit by its size, and take these for microseconds.
-PLAIN_MICROSECONDS = range(10**14, 10**17)
-
 _SINGLE = struct.Struct("<f")
 _MAX_SCALE = 400  # past the range of a double
 
 
-def instant(microseconds: int) -> int | str:
-    return microseconds if microseconds in PLAIN_MICROSECONDS else _as_text(microseconds)
+def instant_of(microseconds: str) -> str:
+    """As an expression. Feeds tell an epoch's unit by its size, so any other goes as text."""
+    return f"(n if 10**14 <= (n := {microseconds}) < 10**17 else time_text(n))"
 
 
 def local_time(microseconds: int) -> str:
-    return _as_text(microseconds).removesuffix("Z")
+    return time_text(microseconds).removesuffix("Z")
 
 
 def time_of_day(microseconds: int) -> str:
@@ -31,7 +29,7 @@ def time_of_day(microseconds: int) -> str:
     return f"{minutes // 60} h {minutes % 60} min {seconds} s"
 
 
-def _as_text(microseconds: int) -> str:
+def time_text(microseconds: int) -> str:
     try:
         return format_time(microseconds)
     except OverflowError:

@@ -1,0 +1,1 @@
+"""Tests of the schema registry, and what they share."""
