@@ -6,6 +6,9 @@ x-greekstream: &greekstream
   build: ..
   environment:
     GREEKSTREAM_BOOTSTRAP_SERVERS: kafka:19092
+    # Empty, and so unset, unless registry.env gives them.
+    GREEKSTREAM_SCHEMA_REGISTRY_URL: ${GREEKSTREAM_SCHEMA_REGISTRY_URL:-}
+    GREEKSTREAM_FORMAT: ${GREEKSTREAM_FORMAT:-}
   depends_on:
     kafka: {condition: service_healthy}
   restart: unless-stopped
@@ -42,6 +45,12 @@ services:
       interval: 15s
       timeout: 15s
       start_period: 60s
+    restart: unless-stopped
+
+  registry:
+    profiles: [registry]
+    image: apicurio/apicurio-registry-mem:2.3.1.Final
+    ports: ["127.0.0.1:8081:8080"]
     restart: unless-stopped
 
   worker:

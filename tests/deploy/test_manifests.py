@@ -16,6 +16,7 @@ from greekstream.monitoring.http import listening, monitoring_handler
 from greekstream.monitoring.metrics import Metrics
 from greekstream.settings import ENV_PREFIX, Settings
 from tools.kafka.local import VERSION
+from tools.registry.local import VERSION as REGISTRY_VERSION
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -42,7 +43,7 @@ def settings_from(monkeypatch):
     def load(variables):
         for name, value in (IMAGE | variables).items():
             assert name.removeprefix(ENV_PREFIX).lower() in Settings.model_fields
-            monkeypatch.setenv(name, value)
+            monkeypatch.setenv(name, re.sub(r"\$\{\w+:-\}", "", value))
         return load_settings(Settings, {}, None)
 
     return load
@@ -73,6 +74,15 @@ def test_compose_mounts_only_what_exists():
 
 def test_compose_runs_the_kafka_that_the_tests_run():
     assert SERVICES["kafka"]["image"] == f"apache/kafka:{VERSION}"
+
+
+def test_the_registry_profile_points_at_the_registry_that_the_tests_run(settings_from):
+    variables = dict(re.findall(r"^(\w+)=(.*)", (DEPLOY / "registry.env").read_text(), re.M))
+    assert variables.keys() < SERVICES["worker"]["environment"].keys()
+    registry = SERVICES["registry"]
+    port = registry["ports"][0].rpartition(":")[2]
+    assert settings_from(variables).schema_registry_url.startswith(f"http://registry:{port}/")
+    assert registry["image"].endswith(f":{REGISTRY_VERSION}")
 
 
 def test_the_board_listens_where_compose_looks_for_it():
