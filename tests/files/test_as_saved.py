@@ -158,7 +158,7 @@ def test_small_percentages_are_not_kept_as_decimals_when_the_large_ones_are_skip
         ("", "is empty"),
         (CLEAN.replace("put", "p\0t"), "line 3: has a NUL byte"),
         (CLEAN.encode("utf-16")[:-1], "line 3: is not valid utf-16"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "is compressed with gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "is not a readable compressed file"),
     ],
     ids=lambda value: value[-40:] if isinstance(value, str) else "bytes",
 )

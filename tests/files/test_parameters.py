@@ -37,7 +37,7 @@ def test_a_rate_that_looks_like_a_percentage_needs_its_unit(parameters, refusal)
     content = "underlying,rate,dividend_yield\nA,5.25,0.5\n"
     assert refusal(parameters, content) == (
         "data line 2, column rate: 5.25 looks like a percentage; write 0.0525 or 5.25%, "
-        "or pass --rate-unit percent (or decimal)"
+        "or pass --rate-unit percent"
     )
     found = parameters(content, rate_unit="percent")
     assert fields(found) == {"A": {"rate": 0.0525, "dividend_yield": 0.005}}

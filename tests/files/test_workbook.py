@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import openpyxl
 
-from greekstream.files import workbook
+from greekstream.files.tables import workbook
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick
 

@@ -44,25 +44,16 @@ def load_parameters(path: Path | None, reading: "ReadOptions") -> dict[str, Para
     return file.parameters
 
 
-def _instant(context: click.Context, flag: click.Parameter, text: str | None) -> int | None:
-    try:
-        return None if text is None else times.parse_time(text)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
-
-
 @click.command(cls=SectionedCommand)
 @click.option("--options", type=FILE, required=True, help="The options, as for subscribe.")
 @click.option("--ticks", type=FILE, required=True, help="CSV, xlsx, or JSON in the feed's format.")
 @click.option("--parameters", type=FILE, help="Rates, dividends and volatilities.")
-@click.option("--as-of", callback=_instant, metavar="TIME", help="Of ticks with no time.")
 @settings_options(PricingSettings)
 @file_options
 def replay(
     options: Path,
     ticks: Path,
     parameters: Path | None,
-    as_of: int | None,
     settings: PricingSettings,
     reading: "ReadOptions",
 ) -> None:
@@ -104,9 +95,9 @@ def replay(
 
     usable = _usable(engine, tick_file, ticks, reading.skip_bad_rows)
     encode, write = open_encoder("json", settings.layout, settings.columns), sys.stdout.buffer.write
-    clock = as_of or _time_for_untimed_ticks(tick_file.ticks)
+    clock = reading.as_of or _time_for_untimed_ticks(tick_file.ticks)
     for offset, tick in usable:
-        clock = tick.time or as_of or clock
+        clock = tick.time or reading.as_of or clock
         engine.accept(tick, 0, offset, clock, clock)
         for repricing in engine.reprice(clock, flush=True):
             write(b"".join(value + b"\n" for _, value in encode(repricing)))

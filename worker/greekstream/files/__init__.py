@@ -1,26 +1,35 @@
-"""Reads the user's files as they were saved: options, ticks, parameters and settings.
+"""Reads the user's files as they were saved.
 
-    source ─> tables, records ─> rows ─> options, ticks, parameters
+    source, archives ─> tables/, cells/ ─> options/, ticks/, positions/, parameters
+                                   vendors/ ─┘  with terms and hours in common
 
 Each reader raises FileErrors, with every problem, unless the file is usable.
 """
 
 from greekstream.files.cells.numbers import parse_fraction
-from greekstream.files.chain import OptionFile, Quote
-from greekstream.files.options import OPTION_FIELDS, read_options
-from greekstream.files.parameters import ParameterFile, read_parameters
+from greekstream.files.options import read_options
+from greekstream.files.options.chain import OptionFile
+from greekstream.files.options.fields import OPTION_FIELDS
+from greekstream.files.options.quotes import Quote
+from greekstream.files.parameters import PARAMETER_FIELDS, ParameterFile, read_parameters
+from greekstream.files.positions import read_positions
+from greekstream.files.positions.fields import POSITION_FIELDS
+from greekstream.files.positions.holdings import PositionFile
 from greekstream.files.problems import FileErrors, Problem
 from greekstream.files.reading import ReadOptions
 from greekstream.files.settings import read_fraction_setting, read_settings
-from greekstream.files.ticks import TICK_FIELDS, TickFile, read_ticks
+from greekstream.files.ticks import TickFile, read_ticks
+from greekstream.files.ticks.columns import TICK_FIELDS
 
-COLUMN_FIELDS = tuple(dict.fromkeys(OPTION_FIELDS.names + TICK_FIELDS.names))
+_KINDS = (OPTION_FIELDS, TICK_FIELDS, POSITION_FIELDS, PARAMETER_FIELDS)
+COLUMN_FIELDS = tuple({name: None for fields in _KINDS for name in fields.names})
 
 __all__ = [
     "COLUMN_FIELDS",
     "FileErrors",
     "OptionFile",
     "ParameterFile",
+    "PositionFile",
     "Problem",
     "Quote",
     "ReadOptions",
@@ -29,6 +38,7 @@ __all__ = [
     "read_fraction_setting",
     "read_options",
     "read_parameters",
+    "read_positions",
     "read_settings",
     "read_ticks",
 ]

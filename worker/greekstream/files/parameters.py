@@ -10,13 +10,15 @@ import orjson
 
 from greekstream.files.cells.fractions import RATE, VOLATILITY, Fractions
 from greekstream.files.cells.moments import Moments
-from greekstream.files.cells.text import Cell, read_keyword, read_name
-from greekstream.files.chain import MODELS
-from greekstream.files.headings import Fields
+from greekstream.files.cells.text import TRUTHS, Cell, read_keyword, read_name
 from greekstream.files.problems import Problem, Report
 from greekstream.files.reading import ReadOptions
-from greekstream.files.records import Record, flattened, read_records
-from greekstream.files.rows import (
+from greekstream.files.source import Source, load, name_of
+from greekstream.files.tables.finding import find_tables
+from greekstream.files.tables.headings import NO_COLUMN, Fields
+from greekstream.files.tables.records import Record, flattened, read_records
+from greekstream.files.tables.rows import (
+    Layout,
     Readers,
     Rows,
     is_bachelier,
@@ -25,18 +27,19 @@ from greekstream.files.rows import (
     rows_of_records,
     rows_of_table,
 )
-from greekstream.files.source import Source, load
-from greekstream.files.tables import find_tables
+from greekstream.files.terms import MODELS
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.parameters import EVERY_UNDERLYING, Parameters, decode_parameters
 
 PARAMETER_FIELDS = Fields(
+    ("volatility", "model"),
     underlying="symbol ticker underlyingsymbol",
     rate="interestrate riskfreerate riskfree domesticrate / r",
     dividend_yield="divyield / yield q",
     volatility="iv impliedvolatility impliedvol sigma / vol",
     model="",
     foreign_rate="",
+    beta="",
     live_volatility="",
     rate_curve="",
     dividends="",
@@ -45,7 +48,6 @@ PARAMETER_FIELDS = Fields(
 
 _RATES = ("rate", "dividend_yield", "foreign_rate")
 _HIGHEST_USUAL_RATE = 0.2
-_TRUTHS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 
 _Reader = Callable[[Cell], Any]
 
@@ -58,10 +60,14 @@ class ParameterFile:
 
 
 def read_parameters(path: Path, options: ReadOptions) -> ParameterFile:
-    source = load(path, options.encoding)
-    report = Report(source.name, skip_bad_rows=options.skip_bad_rows)
+    report = Report(name_of(path), skip_bad_rows=options.skip_bad_rows)
     found: dict[str, Parameters] = {}
-    for rows in _rows(source, report):
+    # The options' volatilities may be left unread so that these are used.
+    stated = {field: name for field, name in options.column.items() if name != NO_COLUMN}
+    sources = load(path, options.encoding)
+    for source, rows in (
+        (s, rows) for s in sources for rows in _rows(s, stated, report.of(s.name))
+    ):
         readers, bachelier_readers = _readers(rows, source, options)
         names_underlyings = "underlying" in rows.headings or any(rows.column("underlying"))
         for row in rows:
@@ -97,15 +103,15 @@ def _note_high_rates(fields: dict[str, Any], report: Report) -> None:
             report.note(f"A {name} of {rate:g} is taken as {rate:.0%} (see --rate-unit).")
 
 
-def _rows(source: Source, report: Report) -> Iterator[Rows]:
+def _rows(source: Source, stated: dict[str, str], report: Report) -> Iterator[Rows]:
     if source.is_json:
         records = _unkeyed(flattened(read_records(source, report)))
-        yield rows_of_records(records, PARAMETER_FIELDS, {}, report)
+        yield rows_of_records(records, PARAMETER_FIELDS, stated, report)
         return
-    for table in find_tables(source, PARAMETER_FIELDS, {}):
-        columns = locate(table, PARAMETER_FIELDS, {})
-        note_unread(table, columns, report)
-        yield rows_of_table(table, report, columns)
+    for table in find_tables(source, PARAMETER_FIELDS, stated):
+        columns = locate(table, PARAMETER_FIELDS, stated)
+        note_unread(table, report, columns)
+        yield rows_of_table(table, report, Layout(columns))
 
 
 def _unkeyed(records: Iterator[Record]) -> Iterator[Record]:
@@ -119,7 +125,7 @@ def _unkeyed(records: Iterator[Record]) -> Iterator[Record]:
 
 def _readers(rows: Rows, source: Source, options: ReadOptions) -> tuple[Readers, Readers]:
     """The usual readers, and those for Bachelier, whose volatilities are in price units."""
-    numbers = rows.numbers(options, "volatility", *_RATES)
+    numbers = rows.numbers(options, "volatility", "beta", *_RATES)
     volatilities = rows.fractions("volatility", VOLATILITY, options.volatility_unit, numbers)
     read_date = Moments(options).read_day_or_time
 
@@ -132,8 +138,9 @@ def _readers(rows: Rows, source: Source, options: ReadOptions) -> tuple[Readers,
         **{name: rows.fractions(name, RATE, options.rate_unit, numbers).read for name in _RATES},
         "underlying": partial(read_name, source=source),
         "volatility": volatilities.read,
+        "beta": numbers.read_optional,
         "model": partial(read_keyword, meanings=MODELS),
-        "live_volatility": partial(read_keyword, meanings=_TRUTHS),
+        "live_volatility": partial(read_keyword, meanings=TRUTHS),
         "rate_curve": _list_of(
             years=numbers.read, rate=Fractions(RATE, options.rate_unit, numbers, ()).read
         ),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from itertools import groupby
 from typing import NamedTuple
 
@@ -53,6 +54,10 @@ class Report:
         self._problems: list[Problem] = []
         self._skip_bad_rows = skip_bad_rows
 
+    @property
+    def has_problems(self) -> bool:
+        return bool(self._problems)
+
     def add(self, problem: Problem) -> None:
         """Raises once there are too many: one missing flag can fault millions of rows."""
         self._problems.append(problem)
@@ -62,6 +67,12 @@ class Report:
 
     def reject(self, line: int, item: int, message: str) -> None:
         self.add(Problem(self.file, line, None, with_item(message, item)))
+
+    def of(self, file: str) -> "Report":
+        """The same report, for one file of an archive."""
+        part = copy(self)
+        part.file = file
+        return part
 
     def note(self, assumption: str) -> None:
         if assumption not in self.notes:

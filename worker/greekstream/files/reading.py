@@ -24,8 +24,12 @@ class ReadOptions:
     volatility_unit: Unit | None = None
     rate_unit: Unit | None = None
     underlying: str | None = None
+    expiry: str | None = None  # a date, or an RFC 3339 time
     exercise: Literal["european", "american"] | None = None
-    column: Mapping[str, str] = field(default_factory=dict)  # our field -> the file's heading
+    column: Mapping[str, str] = field(default_factory=dict)  # field -> a heading or a number
+    strike_scale: float | None = None
+    as_of: int | None = None
+    quote_date: date | None = None
     tick_date: date | None = None
     since_midnight: Literal["s", "ms", "us", "ns"] | None = None
     price_scale: float = 1

@@ -7,10 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from greekstream.files.archives import MIB
 from greekstream.files.cells.fractions import RATE, VOLATILITY
 from greekstream.files.cells.numbers import Numbers, parse_fraction
 from greekstream.files.problems import FileErrors, Problem, refusal
-from greekstream.files.source import MIB, Source, load
+from greekstream.files.source import Source, load
 
 MAX_SETTINGS_BYTES = MIB
 
@@ -25,8 +26,8 @@ _UNQUOTED = re.compile(r"([\w.,:/@=+-]+(?:\s?%)?)(\s+#.*|\s*)")
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    source = load(path, max_bytes=MAX_SETTINGS_BYTES)
-    if source.is_workbook:
+    source, *others = load(path, max_bytes=MAX_SETTINGS_BYTES)
+    if others or not source.is_text:
         raise refusal(source.name, "is not a TOML file")
     lines = [line.rstrip("\n") for line in source.lines()]
     settings = _with_plain_keys(_parse(source.name, lines), source)

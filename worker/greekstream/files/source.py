@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from greekstream.files.archives import MIB, ZIP, unpacked
 from greekstream.files.problems import refusal
 from greekstream.files.reading import Progress
 
-MIB = 1024 * 1024
 MAX_FILE_BYTES = 512 * MIB
 PROGRESS_ROWS = 10_000
 
-_ZIP = b"PK\x03\x04"
+_PARQUET = b"PAR1"
 _MARKED_ENCODINGS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,31 +25,43 @@ _MARKED_ENCODINGS = {  # UTF-32's little-endian mark begins with UTF-16's, so it
 }
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel workbook; save it as plain .xlsx or CSV",
-    b"\x1f\x8b": "is compressed with gzip; unpack it, or pipe it in and name the file -",
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it, or pipe it in and name the file -",
-    b"PAR1": "is Parquet; save it as CSV",
+    b"7z\xbc\xaf": "is a 7-Zip archive; unpack it",
+    b"ARROW1": "is an Arrow file; save it as Parquet or CSV",
     b"%PDF": "is a PDF; download the data as CSV",
 }
 _REMARK = r"#(?![A-Z/0]+[!?]|N/A|NULL)|//|```"  # but not a spreadsheet's #DIV/0!
 REMARK = re.compile(_REMARK)
 _JSON_START = re.compile(rf"(?:\s*+(?:{_REMARK})[^\r\n]*+)*+\s*+[{{\[]".encode())
+_BRACKETED_HEADING = re.compile(rb"\s*\[[A-Z_ ]+\]\s*[,;\t|]")
 _FOREIGN_RUN = re.compile(r"[^\x00-\x7f]{2}|[\x80-\x9f]")
 
 
 @dataclass(frozen=True)
 class Source:
     name: str
-    data: bytes  # a workbook, or text as UTF-8
+    data: bytes  # a workbook, Parquet, or text as UTF-8
     encoding_is_assumed: bool = False
     progress: Progress | None = None
 
     @property
     def is_workbook(self) -> bool:
-        return self.data.startswith(_ZIP)
+        return self.data.startswith(ZIP)
+
+    @property
+    def is_parquet(self) -> bool:
+        return self.data.startswith(_PARQUET)
+
+    @property
+    def is_text(self) -> bool:
+        return not (self.is_workbook or self.is_parquet)
 
     @property
     def is_json(self) -> bool:
-        return _JSON_START.match(self.data) is not None
+        return bool(_JSON_START.match(self.data) and not _BRACKETED_HEADING.match(self.data))
+
+    @property
+    def is_xml(self) -> bool:
+        return re.match(rb"\s*<[?!F]", self.data) is not None
 
     def lines(self) -> Iterator[str]:
         """With every kind of line end as a newline."""
@@ -74,10 +86,19 @@ def load(
     encoding: str | None = None,
     progress: Progress | None = None,
     max_bytes: int = MAX_FILE_BYTES,
-) -> Source:
-    name = "standard input" if str(path) == "-" else str(path)
-    data = _read(path, name, max_bytes)
-    if data.startswith(_ZIP):
+) -> list[Source]:
+    """The file, unpacked if it is compressed, or each file of an archive."""
+    name = name_of(path)
+    files = unpacked(name, _read(path, name, max_bytes), max_bytes)
+    return [_source(*file, encoding, None if files[1:] else progress) for file in files]
+
+
+def name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def _source(name: str, data: bytes, encoding: str | None, progress: Progress | None) -> Source:
+    if data.startswith((ZIP, _PARQUET)):
         return Source(name, data, progress=progress)
     for signature, advice in _OTHER_FORMATS.items():
         if data.startswith(signature):

@@ -36,6 +36,8 @@ _CLOCK = re.compile(
     r"(?:^|(?<=\d)T|[\s,@_]+)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*(?:([AP])\.?M\b\.?)?(.*)",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"^(\d{8})[ T;_-]+(\d\d)(\d\d)(\d\d)\.?(\d{3}|\d{6}|\d{9})?(?!\d)")
+_ZONE_BEFORE_CLOCK = re.compile(r"(GMT[+-]\d+)\s+(\d+:\d\d)$")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -66,16 +68,16 @@ class Moments:
         if (number := self._number(cell)) is not None and not 19_000_000 < number < 22_000_000:
             if int(number) in _SERIAL_DAYS and number == int(number):
                 return (_SERIAL_ZERO + timedelta(number)).isoformat()
-            instant = parse_time(number)
-            # Vendors write a bare date as its midnight in UTC, and nothing expires then.
-            return format_time(instant) if instant % _DAY else str(to_datetime(instant).date())
+            return self._day_if_midnight(parse_time(number), UTC)
         day, clock, zone = self._parts(cell if number is None else str(int(number)))
         if day is None:
             raise ValueError(f"{shown(cell)} is not a date like 2027-06-18")
         # Spreadsheets and data frames store a bare date as its midnight.
         if clock is None or (clock == time() and zone is None):
             return day.isoformat()
-        return format_time(self._instant(cell, datetime.combine(day, clock), zone))
+        if clock == time() and zone is not None and zone.utcoffset(datetime.combine(day, clock)):
+            return day.isoformat()
+        return self._day_if_midnight(self._instant(cell, datetime.combine(day, clock), zone))
 
     def read_day(self, cell: Cell) -> date:
         return date.fromisoformat(self.read_day_or_time(cell)[:10])
@@ -99,6 +101,14 @@ class Moments:
             raise ValueError(f"{shown(cell)} has no date; pass --tick-date")
         return self._instant(cell, datetime.combine(day, clock), zone)
 
+    def _day_if_midnight(self, instant: int, *zones: tzinfo) -> str:
+        """Programs write a bare date as its midnight, and nothing expires then."""
+        if self._zone and to_datetime(instant).astimezone(self._zone).utcoffset():
+            zones = (*zones, self._zone)
+        moments = (to_datetime(instant).astimezone(zone) for zone in zones)
+        days = (moment.date().isoformat() for moment in moments if moment.time() == time())
+        return next(days, format_time(instant))
+
     def _number(self, cell: Cell) -> float | None:
         if type(cell) in (int, float):
             return cell if abs(cell) < 1e30 else None
@@ -120,7 +130,7 @@ class Moments:
             return _Parts(None, cell)
         if not isinstance(cell, str) or len(cell) > 100:
             raise ValueError(f"{shown(cell)} is not a date or a time")
-        text = plain(cell)
+        text = _COMPACT.sub(r"\1 \2:\3:\4.\g<5>0", _ZONE_BEFORE_CLOCK.sub(r"\2 \1", plain(cell)))
         clock = _CLOCK.search(text)
         if clock is None:
             return _Parts(self._read_date(text), None)

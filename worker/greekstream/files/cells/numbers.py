@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import sys
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import cached_property
@@ -9,6 +10,9 @@ from math import isfinite
 from greekstream.files.cells.text import Cell, has_no_value, plain, shown
 
 _MARKS = {"point": ".", "comma": ","}
+# What vendors write where they have no number.
+PLACEHOLDERS = frozenset({-1, -9.99, -99, -99.99, -999, -9999, -99999, sys.float_info.max})
+
 _CURRENCIES = "$€£¥₹ "
 _SIMPLE = re.compile(r"-?(?:\d+|0\.\d+|\d+\.(?:\d\d?|\d{4,})|\d{4,}\.\d+)", re.ASCII)
 
@@ -90,7 +94,7 @@ def _readings(cell: str) -> dict[str, str]:
         text = "-" + text[1:-1]
     elif text.endswith("-"):
         text = "-" + text[:-1]
-    sign = "-" if text.startswith("-") else ""
+    sign = text[0] if text.startswith(("-", "+")) else ""
     text = sign + text.removeprefix(sign).strip(_CURRENCIES)
     return {
         mark: re.sub(rf"[^\deE+\-{mark}]", "", text).replace(mark, ".")

@@ -11,11 +11,14 @@ from greekstream.messages.decoding import MAX_NAME_LENGTH
 # Text from a CSV; from a workbook or JSON also a number, a date, a list and so on.
 Cell = Any
 
+TRUTHS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
+
 _T = TypeVar("_T")
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "\u2212\u2013\u2019\u00a0\u202f\u2009\u3000", "--'    "
 )
-_NO_VALUE = frozenset({"", "-", "--", "n/a", "#n/a", "na", "nan", "null", "none"})
+_NO_VALUE = {"", "-", "--", "n/a", "#n/a", "na", "nan", "null", "none"}
+_NO_VALUE |= {"---", "\u2014", "<empty>", "<na>", "nat", "#n/a n/a"}
 
 
 def plain(text: str) -> str:

@@ -1,1 +1,1 @@
-"""What each vendor's files do in a way of their own."""
+"""What each vendor's files mean without saying so, as data. A new vendor is one more entry."""

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from greekstream.files.archives import MIB
 from greekstream.files.cells.text import Cell
 from greekstream.files.problems import FileErrors, refusal
-from greekstream.files.source import MIB, PROGRESS_ROWS, Source
+from greekstream.files.source import PROGRESS_ROWS, Source
+from greekstream.files.tables.table import Line
 
 MAX_UNPACKED_BYTES = 256 * MIB
-
-Line = tuple[int, list[Cell]]
 
 _UNCALCULATED_FORMULA = re.compile(rb"</f>\s*(?:<v\s*/>|<v></v>)?\s*</c>")
 _QUOTED = re.compile(r'"[^"]*"|\\.')

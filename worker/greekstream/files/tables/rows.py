@@ -1,23 +1,30 @@
 """Rows of named fields: the shape that tables and JSON records share."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
 from greekstream.files.cells.fractions import Fractions, Quantity
 from greekstream.files.cells.moments import Moments
 from greekstream.files.cells.numbers import Numbers
 from greekstream.files.cells.text import Cell, folded, shown
-from greekstream.files.headings import Fields, Heading
 from greekstream.files.problems import Problem, Report, refusal, with_item
 from greekstream.files.reading import ReadOptions, Unit
-from greekstream.files.records import Record
-from greekstream.files.tables import Table
+from greekstream.files.tables.headings import Fields, Heading, parse_headings
+from greekstream.files.tables.records import Record
+from greekstream.files.tables.table import Table, as_text
 from greekstream.messages.decoding import BadRecord
 
 # How many rows are consulted to settle a decimal mark, a date order or a unit.
 SAMPLE_ROWS = 20_000
+
+_MOST_CELLS_OF_A_CAPTION = 3
+_TIME_LIKE_NAME = re.compile(
+    r"time(?!value|to|inforce|frame|zone)|stamp|epoch|^(?:date|dt|t|when|zeit)|date$"
+)
+_TIME_LIKE_CELL = re.compile(r"\d:\d\d|^1\d{9}(?:\d{3}){0,3}(?:\.\d+)?$|\d{4}-\d\d-\d\d")
 
 Readers = Mapping[str, Callable[[Cell], Any]]
 
@@ -26,6 +33,20 @@ class Row(NamedTuple):
     line: int
     cells: dict[str, Cell]  # by field, without the empty ones
     item: int = 0
+    layout: int = 0
+
+
+class Layout(NamedTuple):
+    """Where on a line one row's cells are. A call and a put may share a line."""
+
+    columns: Mapping[str, int]
+    constants: Mapping[str, Cell] = {}
+    needs: str | None = None  # a line on which this field is empty has no such row
+
+
+# Is given a line that may be a caption, as text. For one that is, gives the fields of the rows
+# below it, in place of those of the caption before.
+Captions = Callable[[str], Mapping[str, Cell] | None]
 
 
 class Rows:
@@ -36,11 +57,12 @@ class Rows:
         name: str,
         rows: Iterator[Row],
         report: Report,
-        headings: Mapping[str, Heading] | None = None,
+        headings: Sequence[Mapping[str, Heading]] = ({},),
         separator: str | None = ",",
     ) -> None:
         self.name = name
-        self.headings = headings or {}
+        self.headings = headings[0]
+        self._layouts = headings
         self.sample = list(islice(rows, SAMPLE_ROWS))
         self._rest = rows
         self._report = report
@@ -57,9 +79,10 @@ class Rows:
         favour_point = self._separator in (",", None)
         return Numbers(options.decimal_mark, self.column(*fields), favour_point=favour_point)
 
-    def moments(self, options: ReadOptions, field: str) -> Moments:
+    def moments(self, options: ReadOptions, field: str, *alike: str) -> Moments:
+        """The columns that are `alike` help to settle the order of a date."""
         unit, numbers = self._heading(field).unit, self.numbers(options, field)
-        return Moments(options, self.column(field), unit, numbers)
+        return Moments(options, self.column(field, *alike), unit, numbers)
 
     def fractions(
         self, field: str, quantity: Quantity, unit: Unit | None, numbers: Numbers
@@ -84,15 +107,18 @@ class Rows:
         return values if is_sound else None
 
     def reject(self, row: Row, field: str | None, message: str) -> None:
-        column = self._heading(field).text if field else None
-        self._report.add(Problem(self.name, row.line, column, with_item(message, row.item)))
+        self._report.add(self.problem(row, field, message))
+
+    def problem(self, row: Row, field: str | None, message: str) -> Problem:
+        column = self._heading(field, row.layout).text if field else None
+        return Problem(self.name, row.line, column, with_item(message, row.item))
 
     def reject_record(self, row: Row, error: BadRecord) -> None:
         field, _, message = str(error).partition(": ")
         self.reject(row, None if field == "record" else field, message)
 
-    def _heading(self, field: str) -> Heading:
-        return self.headings.get(field) or Heading(field, field, "")
+    def _heading(self, field: str, layout: int = 0) -> Heading:
+        return self._layouts[layout].get(field) or Heading(field, field, "")
 
 
 def is_bachelier(row: Row) -> bool:
@@ -109,22 +135,48 @@ def locate(table: Table, fields: Fields, stated: Mapping[str, str]) -> dict[str,
     try:
         return fields.locate(table.headings, stated)
     except ValueError as error:
-        raise refusal(table.name, str(error), table.header_line) from None
+        raise table.refusal(str(error)) from None
 
 
-def note_unread(table: Table, columns: Mapping[str, int], report: Report) -> None:
-    read = columns.values()
-    if unread := [h.text for index, h in enumerate(table.headings) if h.text and index not in read]:
-        report.note(f"Columns not read: {', '.join(unread)}.")
-
-
-def rows_of_table(table: Table, report: Report, *layouts: Mapping[str, int]) -> Rows:
-    """Each line gives one row for each layout: a call and a put may share a line."""
-    width = len(table.headings)
+def unread(table: Table, *layouts: Mapping[str, int]) -> list[int]:
     read = {index for columns in layouts for index in columns.values()}
+    return [index for index, h in enumerate(table.headings) if h.text and index not in read]
+
+
+def note_unread(table: Table, report: Report, *layouts: Mapping[str, int]) -> None:
+    if texts := dict.fromkeys(table.headings[index].text for index in unread(table, *layouts)):
+        report.note(f"Columns not read: {', '.join(texts)}.")
+
+
+def unread_time(table: Table, *layouts: Mapping[str, int]) -> str | None:
+    """The heading of a column that is not read, and looks like the time of its rows."""
+    columns = ((table.headings[index], table.glimpse(index)) for index in unread(table, *layouts))
+    return next(
+        (heading.text for heading, cells in columns if looks_like_time(heading, cells)), None
+    )
+
+
+def looks_like_time(heading: Heading, cells: Sequence[Cell]) -> bool:
+    if not cells or re.search("exp|matur|last|deliver|settle|strike", heading.name):
+        return False
+    if _TIME_LIKE_NAME.search(heading.leaf or heading.name):
+        # A `T` that holds letters is the type of a message.
+        return all(any(map(str.isdigit, str(cell))) for cell in cells)
+    is_id = re.search(r"id$|seq|num|volume", heading.name)
+    return not is_id and all(_TIME_LIKE_CELL.search(str(cell)) for cell in cells)
+
+
+def rows_of_table(
+    table: Table, report: Report, *layouts: Layout, captions: Captions | None = None
+) -> Rows:
+    """Each line gives one row for each layout."""
+    if captions is None:
+        _refuse_a_table_among_the_titles(table)
+    width = len(table.headings)
+    read = {index for layout in layouts for index in layout.columns.values()}
     # People leave out the last cells when those are optional. Any other short row has slipped.
     shortest = width
-    while shortest - 1 in read:
+    while shortest - 1 in read and len(layouts) == 1:
         shortest -= 1
 
     def has_slipped(cells: list[Cell]) -> bool:
@@ -133,20 +185,46 @@ def rows_of_table(table: Table, report: Report, *layouts: Mapping[str, int]) -> 
         return len(cells) < shortest or any(cell != "" for cell in cells[width:])
 
     def rows() -> Iterator[Row]:
+        above = (captions and captions(table.title)) or {}
         for line, cells in table.lines:
+            is_sparse = captions and len(cells) - cells.count("") <= _MOST_CELLS_OF_A_CAPTION
+            if captions and is_sparse and (said := captions(as_text(cells))) is not None:
+                above = said
+                continue
             if len(cells) != width:
                 if has_slipped(cells):
-                    message = f"has {len(cells)} cells, but the header has {width}"
-                    if len(cells) > width:
-                        message += f"; put quotes round a cell with {table.separator!r} in it"
-                    report.add(Problem(table.name, line, None, message))
+                    report.add(Problem(table.name, line, None, _slip(table, cells)))
                     continue
                 cells += [""] * (width - len(cells))
-            for columns in layouts:
-                yield Row(line, {f: cell for f, i in columns.items() if (cell := cells[i]) != ""})
+            line, item = table.places[line] if table.places else (line, 0)
+            for index, (columns, constants, needs) in enumerate(layouts):
+                own = {field: cell for field, i in columns.items() if (cell := cells[i]) != ""}
+                if needs is None or needs in own:
+                    said = {**above, **constants, **own} if above or constants else own
+                    yield Row(line, said, item, index)
 
-    headings = {field: table.headings[index] for field, index in layouts[0].items()}
+    headings = [{f: table.headings[i] for f, i in layout.columns.items()} for layout in layouts]
     return Rows(table.name, rows(), report, headings, table.separator)
+
+
+def _slip(table: Table, cells: list[Cell]) -> str:
+    width = len(table.headings)
+    first = "header" if table.header_line else "first line"
+    message = f"has {len(cells)} cells, but the {first} has {width}"
+    if len(cells) > width:
+        message += f"; put quotes round a cell with {table.separator!r} in it"
+    return message
+
+
+def _refuse_a_table_among_the_titles(table: Table) -> None:
+    names = table.names - {""}
+    for line, (cells, below) in enumerate(pairwise(table.titles), 1):
+        shared = names.intersection(heading.name for heading in parse_headings(cells))
+        if len(shared) > max(1, len(names) / 2) and as_text(below) and below != cells:
+            message = (
+                f"starts a table, and line {table.header_line} another; give each its own file"
+            )
+            raise refusal(table.name, message, line)
 
 
 def rows_of_records(

@@ -1,0 +1,76 @@
+"""A Parquet file as a table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from greekstream.files.archives import too_large
+from greekstream.files.cells.text import Cell
+from greekstream.files.problems import FileErrors, refusal
+from greekstream.files.source import MAX_FILE_BYTES, PROGRESS_ROWS, Source
+from greekstream.files.tables.headings import nested_heading
+from greekstream.files.tables.table import Line, Table
+
+_BYTES_IN_A_CELL = 4  # about the least that it would take as CSV
+
+
+def read_parquet(source: Source) -> Table:
+    """Its rows are numbered from 1."""
+    import pyarrow.parquet  # slow to import
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(source.data))
+        names = _flat(file.schema_arrow.empty_table()).column_names
+    except (pyarrow.ArrowException, OSError) as error:
+        raise _damaged(source, error) from None
+    about = file.metadata
+    stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+    # A run of one value is stored once, so the cells are counted too.
+    if max(stored, about.num_rows * about.num_columns * _BYTES_IN_A_CELL) > MAX_FILE_BYTES:
+        raise too_large(source.name, MAX_FILE_BYTES)
+    return Table(source.name, "Parquet", list(map(nested_heading, names)), _lines(file, source))
+
+
+def _lines(file: Any, source: Source) -> Iterator[Line]:
+    import pyarrow
+
+    done = size = 0
+    try:
+        for batch in file.iter_batches(PROGRESS_ROWS):
+            if (size := size + batch.nbytes) > 2 * MAX_FILE_BYTES:
+                raise too_large(source.name, MAX_FILE_BYTES)
+            columns = map(_cells, _flat(pyarrow.table(batch)).columns)
+            yield from enumerate(map(list, zip(*columns, strict=True)), done + 1)
+            done += batch.num_rows
+            if source.progress:
+                source.progress(done, file.metadata.num_rows)
+    except (pyarrow.ArrowException, OSError, OverflowError) as error:
+        raise _damaged(source, error) from None
+
+
+def _flat(table: Any) -> Any:
+    import pyarrow
+
+    while any(map(pyarrow.types.is_struct, table.schema.types)):
+        table = table.flatten()
+    return table
+
+
+def _cells(column: Any) -> list[Cell]:
+    import pyarrow
+
+    types, kind = pyarrow.types, column.type
+    if types.is_timestamp(kind):
+        column = column.cast(pyarrow.timestamp("us", kind.tz), safe=False)
+    elif types.is_time64(kind):
+        column = column.cast(pyarrow.time64("us"), safe=False)
+    elif types.is_float32(kind) or types.is_decimal(kind):
+        # By way of text, so that 0.215 does not become 0.2150000036.
+        column = column.cast(pyarrow.string()).cast(pyarrow.float64())
+    elif types.is_binary(kind):
+        column = column.cast(pyarrow.string())
+    cells = column.to_pylist()
+    return ["" if cell is None else cell.strip() if type(cell) is str else cell for cell in cells]
+
+
+def _damaged(source: Source, error: Exception) -> FileErrors:
+    return refusal(source.name, f"is not a readable Parquet file ({error!s:.100})")
