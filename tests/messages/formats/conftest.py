@@ -43,6 +43,8 @@ def _options_of(record):
     unpriced = [{"id": key, "unpriced": why} for key, why in dict(record["unpriced"]).items()]
     priced = [{"exercise": "european"} | option for option in record["options"]]
     quotes = {quote["id"]: quote for quote in record["implied"]}
+    for quote in quotes.values():
+        quote["quote_time"] = quote.pop("time")
     return [shared | option | quotes.get(option["id"], {}) for option in priced + unpriced]
 
 
@@ -62,7 +64,7 @@ class Output:
         assert len({option["id"] for option in found}) == len(found)
         return {
             option["id"]: {"escrowed_dividends": 0}
-            | {name: field for name, field in option.items() if field is not None}
+            | {name: field for name, field in option.items() if field not in (None, [])}
             for option in found
         }
 

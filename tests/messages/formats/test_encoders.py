@@ -8,42 +8,21 @@ import pyarrow as pa
 import pytest
 
 from greekstream.messages.formats import decode_prices, open_encoder
-from greekstream.messages.priced import Implied, Listing, PricedChain, Repricing, Unpriced
-from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS, Model
+from greekstream.messages.formats.sizes import CHAIN_BYTES, RECORD_BYTES, option_bytes
+from greekstream.messages.priced import Doubt, FitQuality, Unpriced
+from greekstream.pricing.terms import PUBLISHED_COLUMNS, STANDARD_COLUMNS
 from tests.harness.contract import assert_valid
+from tests.messages.formats.pages import (
+    NOON,
+    chain,
+    implied,
+    listing,
+    mixed,
+    mixed_chains,
+    repricing,
+)
 
-NOON = 1_750_075_200_000_000  # date -u -d 2025-06-16T12:00:00Z +%s
-CLOSE = 1_908_302_400_000_000  # date -u -d 2030-06-21T20:00:00Z +%s
 ODD_NAMES = ['a"b', "a\\b", "%s%b%", "a,b", "{}]", "tab\there", "оп 期 🦀", " ", "x" * 128, "NaN"]
-
-
-def listing(ids, unpriced=None, implied=(), *, is_flat=True):
-    rows = np.arange(len(ids))
-    terms = (rows % 2 == 0, 100.0 + rows, rows % 3 == 1, 0.25 + rows if is_flat else None)
-    return Listing(CLOSE, Model.BLACK_SCHOLES, 1, 1, ids, *terms, unpriced or {}, list(implied))
-
-
-def chain(listed, columns=STANDARD_COLUMNS, start=0.5, rate=0.05, escrowed=0.0):
-    """Its numbers count up from `start`, a column at a time."""
-    count = len(listed.ids)
-    values = start + np.arange(len(columns) * count).reshape(len(columns), count)
-    volatility = start + np.arange(count) if listed.volatility is None else listed.volatility
-    return PricedChain(listed, 5.0 + start, rate, 0.01, escrowed, volatility, values)
-
-
-def repricing(*chains, underlying="ACME", spot=100.25, offset=41):
-    return Repricing(underlying, NOON + 1500, spot, (3, offset, NOON), list(chains), 3, None)
-
-
-def mixed():
-    quotes = [Implied("put", 7.5, 0.31, "ok"), Implied("lost", 0.01, None, "below_bound")]
-    return repricing(
-        chain(
-            listing(["call", "put"], {"lost": Unpriced.MISSING_VOLATILITY}, quotes), escrowed=1.5
-        ),
-        chain(listing([], {"gone": Unpriced.EXPIRED}), rate=None),
-        chain(listing(["smile"], is_flat=False), start=20.5),
-    )
 
 
 def test_every_field_is_published_with_its_value(output):
@@ -58,7 +37,7 @@ def test_every_field_is_published_with_its_value(output):
         "escrowed_dividends": 0,
         "tick": {"partition": 3, "offset": 41, "time": "2025-06-16T12:00:00Z"},
     }
-    first = shared | {"rate": 0.05, "escrowed_dividends": 1.5}
+    first = shared | {"forward": 101.5, "rate": 0.05, "escrowed_dividends": 1.5}
     call = {"type": "call", "exercise": "european", "strike": 100}
     put = {"type": "put", "exercise": "american", "strike": 101}
 
@@ -73,26 +52,65 @@ def test_every_field_is_published_with_its_value(output):
         "smile": shared | call | numbers(20.5, 20.5, 21.5, 22.5, 23.5, 24.5, 25.5),
     }
     expected["put"] |= {"market_price": 7.5, "implied_volatility": 0.31, "implied_status": "ok"}
-    expected["lost"] |= {"market_price": 0.01, "implied_status": "below_bound"}
-    expected["smile"] |= {"rate": 0.05, "years": 25.5}
+    expected["put"] |= {"bid": 7.25, "ask": 7.75, "bid_volatility": 0.3, "ask_volatility": 0.32}
+    expected["put"] |= {"quote_time": "2025-06-16T12:00:00.250000Z"}
+    expected["lost"] |= {"implied_status": "one_sided", "ask": 0.05, "ask_volatility": 0.9}
+    expected["lost"] |= {"quote_time": "2025-06-16T12:00:00Z"}
+    expected["smile"] |= {
+        "forward": 121.5,
+        "rate": 0.05,
+        "years": 25.5,
+        "warnings": ["spot_jump", "stale_fit"],
+        "volatility_source": "fit",
+        "fit": {"as_of": "2025-06-16T11:59:59.999999Z", "quotes": 212, "inside": 211},
+    }
     found = output.options(output.encoder()(mixed()))
     assert found == {key: fields | {"id": key} for key, fields in expected.items()}
 
 
 def test_a_later_tick_changes_every_moving_number_and_no_earlier_record(output):
-    def priced(flat, smile, start):
-        moved = {"start": start, "rate": start / 100, "escrowed": start}
-        chains = chain(flat, **moved), chain(smile, **moved)
-        return repricing(*chains, spot=start, offset=int(start))
+    def priced(start, page=None):
+        moved = {"start": start, "rate": start / 100 if start < 50 else None, "escrowed": start - 2}
+        listings = listing(["a", "b", "c"]), listing(["d", "e"], is_flat=False)
+        chains = (chain(listed, **moved) for listed in listings)
+        return repricing(*chains, spot=start, offset=int(start), page=page)
 
-    def listings():
-        return listing(["a", "b", "c"]), listing(["d", "e"], is_flat=False)
-
-    encode, kept = output.encoder(), listings()
-    streamed = [encode(priced(*kept, start)) for start in (1.5, 40.25)]
-    afresh = [output.encoder()(priced(*listings(), start)) for start in (1.5, 40.25)]
+    encode, page, starts = output.encoder(), priced(0).page, (2.0, 40.25, 77.0, 3.5)
+    streamed = [encode(priced(start, page)) for start in starts]
+    afresh = [output.encoder()(priced(start)) for start in starts]
     assert list(map(output.options, streamed)) == list(map(output.options, afresh))
     assert output.options(streamed[1])["e"]["volatility"] == 41.25
+
+
+def test_a_listing_is_published_with_the_quotes_of_its_newest_page(output):
+    encode, listed = output.encoder(), listing(["a", "b"])
+    for bids in ({"a": 1.0}, {"a": 2.0}, {"b": 3.0, "a": 4.0}, {}, {"b": 5.0}):
+        quotes = [(key, bid, 0.2, "ok", bid, bid, NOON, 0.2, 0.2) for key, bid in bids.items()]
+        priced = repricing(chain(listed, implied=implied(*quotes) if quotes else None))
+        found = output.options(encode(priced))
+        assert {key: option["bid"] for key, option in found.items() if "bid" in option} == bids
+
+
+@pytest.mark.parametrize(("count", "name"), [(0, "\1"), (1, "\1"), (300, "🦀"), (300, "")])
+def test_no_page_takes_more_bytes_than_its_bound(output, count, name):
+    longest, columns = -2.2250738585072014e-308, PUBLISHED_COLUMNS
+    underlying, ids = name * 128 or "A", [f"{name * 125}{row}" for row in range(count)]
+    quotes = [(key, *[longest] * 2, "missing_foreign_rate", *[longest] * 2) for key in ids]
+    quotes = [(*quote, NOON + 1, longest, longest) for quote in quotes]
+    remarks = {
+        "implied": implied(*quotes) if quotes else None,
+        "warnings": tuple(Doubt),
+        "volatility_source": "interpolated",
+        "fit": FitQuality(NOON + 1, 10**9, 10**9),
+    }
+    listed = listing(ids)
+    listed.strike[:] = listed.volatility[:] = longest
+    priced = repricing(chain(listed, columns, **remarks), underlying=underlying, offset=2**62)
+    priced.values[:] = priced.markets[:] = longest
+    priced.markets[2] = -longest
+    bound = RECORD_BYTES + CHAIN_BYTES + count * option_bytes(underlying, ids, columns)
+    for key, value in output.encoder(columns)(priced):
+        assert len(key) + len(value) + 256 <= bound
 
 
 def test_a_chain_may_be_published_beside_other_chains_than_before(output):
@@ -102,13 +120,13 @@ def test_a_chain_may_be_published_beside_other_chains_than_before(output):
         assert list(found) == [each.ids[0] for each in together]
 
 
-@pytest.mark.parametrize("columns", [("theta",), ("rho", "price"), ALL_COLUMNS])
+@pytest.mark.parametrize("columns", [("theta",), ("rho", "price"), PUBLISHED_COLUMNS])
 @pytest.mark.parametrize("count", [1, 9])
 def test_only_the_chosen_columns_are_published(output, columns, count):
     priced = chain(listing([f"o{row}" for row in range(count)]), columns)
     found = output.options(output.encoder(columns)(repricing(priced)))
     for row, option in enumerate(found.values()):
-        assert [(name, value) for name, value in option.items() if name in ALL_COLUMNS] == [
+        assert [(name, value) for name, value in option.items() if name in PUBLISHED_COLUMNS] == [
             (name, 0.5 + place * count + row) for place, name in enumerate(columns)
         ]
     assert len(found) == count
@@ -130,7 +148,6 @@ def test_strided_arrays_are_published_as_their_copies_are(output, is_flat):
     for name in ("is_call", "strike", "is_american", "volatility"):
         setattr(listed, name, strided(getattr(listed, name)))
     priced = chain(listed)
-    priced = priced._replace(volatility=strided(priced.volatility), values=strided(priced.values))
     assert output.options(output.encoder()(repricing(priced))) == output.options(
         output.encoder()(repricing(chain(plain)))
     )
@@ -158,7 +175,7 @@ def test_odd_names_come_through_unchanged(output, underlying):
 @pytest.mark.parametrize("layout", ["chain", "option"])
 @pytest.mark.parametrize("chains", [slice(None), slice(1, 2), slice(2, 3)])
 def test_pyarrow_and_polars_read_an_arrow_record_in_one_call(layout, chains):
-    priced = repricing(*mixed().chains[chains])
+    priced = repricing(*mixed_chains()[chains])
     ((_, value),) = open_encoder("arrow", layout, STANDARD_COLUMNS)(priced)
     table, frame = pa.ipc.open_stream(value).read_all(), pl.read_ipc_stream(value)
     assert frame.columns == table.column_names

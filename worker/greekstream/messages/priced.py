@@ -1,4 +1,8 @@
-"""What the engine hands to an encoder."""
+"""What the engine hands to an encoder.
+
+Each object here is replaced, never changed, so an encoder keeps what it has rendered of one in its
+`rendered`, and the two are dropped together. NaN is published as null.
+"""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -7,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from greekstream.pricing.terms import Model
+from greekstream.pricing.terms import ImpliedStatus, Model
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -22,15 +26,23 @@ class Unpriced(StrEnum):
     VOLATILITY_OUT_OF_RANGE = "volatility_out_of_range"
     NON_POSITIVE_SPOT = "non_positive_spot"
     NO_FINITE_PRICE = "no_finite_price"
+    MISSING_FORWARD = "missing_forward"
 
 
-class Implied(NamedTuple):
-    """What an option's last quote says of its volatility."""
+class Doubt(StrEnum):
+    """A record's `warnings`: why its prices may be wrong."""
 
-    id: str
-    market_price: float
-    implied_volatility: float | None
-    implied_status: str
+    SPOT_JUMP = "spot_jump"  # the spot has jumped, and no later tick has confirmed it
+    STALE_SPOT = "stale_spot"  # an option was quoted long after the spot
+    STALE_FIT = "stale_fit"
+
+
+# Why a quote has, or does not have, an implied volatility. The codes are stored: add at the end.
+QUOTE_STATUSES = (
+    *(status.name.lower() for status in ImpliedStatus),
+    *("no_spot", "expired", "missing_rate", "missing_foreign_rate", "non_positive_spot"),
+    *("missing_forward", "stale_spot", "doubtful_spot", "withdrawn", "one_sided", "crossed"),
+)
 
 
 @dataclass(slots=True, eq=False)
@@ -41,34 +53,69 @@ class Listing:
     model: Model
     part: int
     parts: int
-    ids: list[str]
+    ids: list[str]  # of the options that have a price
     is_call: NDArray[np.bool_]
     strike: Floats
     is_american: NDArray[np.bool_]
-    volatility: Floats | None  # None where it follows a surface, and so moves with each tick
+    volatility: Floats | None  # None where it moves: see `Repricing.volatility`
     unpriced: dict[str, Unpriced]
-    implied: list[Implied]
-    # The encoder keeps its rendering of the above here, so that the two are dropped together.
     rendered: Any = field(default=None, init=False)
 
 
-class PricedChain(NamedTuple):
-    listing: Listing
-    years: float
-    rate: float | None
-    dividend_yield: float
-    escrowed_dividends: float
-    volatility: Floats
-    values: Floats  # a row for each published column, an entry for each of listing.ids
+@dataclass(slots=True, eq=False)
+class Implied:
+    """The last quotes of a listing's options, priced or not, and their volatilities, as columns."""
+
+    ids: list[str]  # the same list object for as long as the same options are quoted
+    market_price: Floats
+    implied_volatility: Floats
+    status: NDArray[np.int8]  # indexes QUOTE_STATUSES
+    bid: Floats
+    ask: Floats
+    time: NDArray[np.int64]
+    bid_volatility: Floats
+    ask_volatility: Floats
+    rendered: Any = field(default=None, init=False)
+
+
+class FitQuality(NamedTuple):
+    as_of: int
+    quotes: int
+    inside: int
+
+
+class Remarks(NamedTuple):
+    """What a record says beside its prices. Each field is left out of it while empty."""
+
+    implied: Implied | None = None
+    warnings: tuple[Doubt, ...] = ()
+    volatility_source: str | None = None  # fit, interpolated or stated
+    fit: FitQuality | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Page:
+    """Listings of one underlying that are priced together, and fit in one batch."""
+
+    underlying: str
+    listings: list[Listing]
+    remarks: list[Remarks]  # one for each listing
+    starts: NDArray[np.intp]  # listing i has the options starts[i]:starts[i + 1]
+    rendered: Any = field(default=None, init=False)
+
+
+# The rows of `Repricing.markets`. Only the forward and the rate may be NaN.
+MARKET_FIELDS = ("spot", "forward", "years", "rate", "dividend_yield", "escrowed_dividends")
 
 
 class Repricing(NamedTuple):
-    """Chains of one underlying, priced from one tick, that fit in one batch."""
+    """A page's numbers at one moment. The arrays are C-contiguous."""
 
-    underlying: str
+    page: Page
     as_of: int
-    spot: float
     tick: tuple[int, int, int]  # partition, offset, time
-    chains: list[PricedChain]
+    markets: Floats  # a row for each of MARKET_FIELDS, an entry for each listing
+    volatility: Floats  # an entry for each option
+    values: Floats  # a row for each published column, an entry for each option; all finite
     owner: int  # the tick partition whose owner publishes this
     tick_sent: int | None  # the tick's Kafka timestamp, unless something else caused this

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
-from greekstream.messages.priced import Unpriced
-from greekstream.pricing.terms import ALL_COLUMNS, Model
+from greekstream.messages.priced import QUOTE_STATUSES, Doubt, Unpriced
+from greekstream.pricing.terms import PUBLISHED_COLUMNS, Model
 
 _UNITS = {
     "price": "Price units of the underlying, for one unit of it.",
@@ -18,25 +18,33 @@ _UNITS = {
     "volga": "Vega per percentage point of volatility.",
     "charm": "Delta per calendar day.",
     "dividend_rho": "Price per percentage point of the dividend yield or foreign rate.",
+    "smile_delta": "Delta, with the change in volatility as the smile moves with the underlying.",
 }
 _VOLATILITY = "Decimal, annual; under bachelier, price units a year."
-_MARKET_PRICE = "The option's last mid or trade, in price units."
+_MARKET_PRICE = (
+    "The option's last mid or trade, in price units; null if its quote is withdrawn, one-sided "
+    "or crossed."
+)
+_SIDE = "Price units; null if the quote has no such side."
+_SIDE_VOLATILITY = f"Of that side, or null if it has none. {_VOLATILITY}"
+_QUOTE_TIME = "When the option was last quoted."
 _IMPLIED = f"Of that price, at the spot when it came; null unless the status is ok. {_VOLATILITY}"
 
 OptionType = Literal["call", "put"]
 Exercise = Literal["european", "american"]
-Status = Literal[
-    "ok",
-    "below_bound",
-    "above_bound",
-    "no_time_value",
-    "no_solution",
-    "no_spot",
-    "expired",
-    "missing_rate",
-    "missing_foreign_rate",
-    "non_positive_spot",
-]
+Status = Literal[QUOTE_STATUSES]  # type: ignore[valid-type]
+
+# The columns of `implied` after `id`, each with its name in layout `option`.
+QUOTE_FIELDS = {
+    "market_price": "market_price",
+    "implied_volatility": "implied_volatility",
+    "implied_status": "implied_status",
+    "bid": "bid",
+    "ask": "ask",
+    "time": "quote_time",
+    "bid_volatility": "bid_volatility",
+    "ask_volatility": "ask_volatility",
+}
 
 
 class _Record(BaseModel):
@@ -51,12 +59,23 @@ class TickOrigin(_Record):
     time: AwareDatetime = Field(description="Before as_of when the spot is older than the price.")
 
 
+class Fit(_Record):
+    """The fit that gave the volatilities."""
+
+    as_of: AwareDatetime
+    quotes: int = Field(description="How many of this expiry's quotes it was fitted to.")
+    inside: int = Field(description="How many of them it priced inside their bid and ask.")
+
+
 class _Heading(_Record):
     underlying: str
     expiry: AwareDatetime
     as_of: AwareDatetime = Field(description="The instant that the prices are for.")
     model: Model
     spot: float = Field(description="Price units; the forward under black-76 and bachelier.")
+    forward: float | None = Field(
+        None, description="Price units, for this expiry; null where unknown."
+    )
     years: float = Field(ge=0, description="From as_of to expiry, in years of 365 days.")
     rate: float | None = Field(
         description="Decimal, continuously compounded; null where none was used."
@@ -66,6 +85,11 @@ class _Heading(_Record):
         0, description="Present value of cash dividends from the tick to expiry, in price units."
     )
     tick: TickOrigin
+    warnings: list[Doubt] = Field([], description="Why to doubt the prices; in JSON, only if any.")
+    volatility_source: Literal["fit", "interpolated", "stated"] | None = Field(
+        None, description="Present if the underlying is fitted to its quotes."
+    )
+    fit: Fit | None = None
 
 
 class _OptionColumns(_Record):
@@ -80,9 +104,14 @@ class ImpliedColumns(_Record):
     """The options that have been quoted on the tick topic."""
 
     id: list[str]
-    market_price: list[float] = Field(description=_MARKET_PRICE)
+    market_price: list[float | None] = Field(description=_MARKET_PRICE)
     implied_volatility: list[float | None] = Field(description=_IMPLIED)
     implied_status: list[Status]
+    bid: list[float | None] = Field([], description=_SIDE)
+    ask: list[float | None] = Field([], description=_SIDE)
+    time: list[AwareDatetime] = Field([], description=_QUOTE_TIME)
+    bid_volatility: list[float | None] = Field([], description=_SIDE_VOLATILITY)
+    ask_volatility: list[float | None] = Field([], description=_SIDE_VOLATILITY)
 
 
 class _Option(_Heading):
@@ -95,11 +124,16 @@ class _Option(_Heading):
     market_price: float | None = Field(None, description=_MARKET_PRICE)
     implied_volatility: float | None = Field(None, description=_IMPLIED)
     implied_status: Status | None = None
+    bid: float | None = Field(None, description=_SIDE)
+    ask: float | None = Field(None, description=_SIDE)
+    quote_time: AwareDatetime | None = Field(None, description=_QUOTE_TIME)
+    bid_volatility: float | None = Field(None, description=_SIDE_VOLATILITY)
+    ask_volatility: float | None = Field(None, description=_SIDE_VOLATILITY)
 
 
 def _with_columns(name: str, meaning: str, base: type[_Record], kind: object) -> type[_Record]:
     fields: dict[str, Any] = {
-        column: (kind, Field(None, description=_UNITS[column])) for column in ALL_COLUMNS
+        column: (kind, Field(None, description=_UNITS[column])) for column in PUBLISHED_COLUMNS
     }
     return create_model(name, __base__=base, __doc__=meaning, **fields)
 

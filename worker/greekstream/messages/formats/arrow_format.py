@@ -1,13 +1,13 @@
-"""Arrow IPC streams, one for all the chains that a tick prices.
+"""Arrow IPC streams, one for all the chains of a page.
 
 Writing a stream with pyarrow costs several times what pricing it does. But from tick to tick
-only fixed-width numbers change, so pyarrow writes each book's stream once, and later ticks
+only fixed-width numbers change, so pyarrow writes each page's stream once, and later ticks
 overwrite the numbers where they lie.
 """
 
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,31 +15,27 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from greekstream.messages.formats import Encoder
-from greekstream.messages.priced import Listing, PricedChain, Repricing
+from greekstream.messages.priced import MARKET_FIELDS, QUOTE_STATUSES, Listing, Page, Repricing
+from greekstream.messages.prices import QUOTE_FIELDS
 from greekstream.times import format_time, from_datetime
 
 _TIME = pa.timestamp("us", "UTC")
 _TICK = pa.struct([("partition", pa.int64()), ("offset", pa.int64()), ("time", _TIME)])
+_FIT = pa.struct([("as_of", _TIME), ("quotes", pa.int64()), ("inside", pa.int64())])
 _UNPRICED = pa.map_(pa.string(), pa.string())
-_IMPLIED = pa.struct(
-    [
-        ("id", pa.string()),
-        ("market_price", pa.float64()),
-        ("implied_volatility", pa.float64()),
-        ("implied_status", pa.string()),
-    ]
-)
-_MOVING = ("as_of", "spot", "years", "rate", "dividend_yield", "escrowed_dividends")
+_WORDS = pa.list_(pa.string())
+_STATUSES = pa.array(QUOTE_STATUSES)
+_TYPES, _EXERCISES = pa.array(["put", "call"]), pa.array(["european", "american"])
 _NESTED = ("options", "unpriced", "implied")
+_ONLY_IF_ANY = ("escrowed_dividends", "warnings", "volatility_source", "fit")
 
 
 def encoder(layout: str, columns: tuple[str, ...]) -> Encoder:
     def encode_chains(repricing: Repricing) -> Sequence[tuple[bytes, bytes]]:
-        listings = [chain.listing for chain in repricing.chains]
-        stream: _Stream | None = listings[0].rendered
-        if stream is None or stream.identities != list(map(id, listings)):
-            stream = listings[0].rendered = _Stream(repricing, columns)
-        return ((stream.key, stream.fill(repricing)),)
+        page, nulls = repricing.page, np.isnan(repricing.markets)
+        if page.rendered is None or page.rendered.nulls != nulls.tobytes():
+            page.rendered = _Stream(page, nulls, columns)
+        return ((page.underlying.encode(), page.rendered.fill(repricing)),)
 
     def encode_options(repricing: Repricing) -> Sequence[tuple[bytes, bytes]]:
         ((key, value),) = encode_chains(repricing)
@@ -52,31 +48,16 @@ def encoder(layout: str, columns: tuple[str, ...]) -> Encoder:
 class _Stream:
     """A serialized batch, and NumPy views of the numbers in it that move."""
 
-    def __init__(self, repricing: Repricing, columns: tuple[str, ...]) -> None:
-        listings = [chain.listing for chain in repricing.chains]
-        self.key = repricing.underlying.encode()
-        self.identities = list(map(id, listings))
-        # Held so that their ids are not reused. The first holds this stream, and so outlives it.
-        self._others = listings[1:]
-        self._bytes = bytearray(_serialize(_blank_batch(repricing, columns)))
+    def __init__(self, page: Page, nulls: NDArray[np.bool_], columns: tuple[str, ...]) -> None:
+        self.nulls = nulls.tobytes()
+        self._bytes = bytearray(_serialize(_blank_batch(page, nulls, columns)))
         self._buffer = pa.py_buffer(self._bytes)
         batch = pa.ipc.open_stream(self._buffer).read_next_batch()  # shares the bytes
-        self._chain_fields = [
-            *(self._view(batch[name]) for name in _MOVING),
-            *(self._view(batch["tick"].field(field.name)) for field in _TICK),
-        ]
+        self._times = [self._view(column) for column in (batch["as_of"], *batch["tick"].flatten())]
+        self._markets = [self._view(batch[name]) for name in MARKET_FIELDS]
         options = batch["options"].values
-        volatility = self._view(options.field("volatility"))
-        values = [self._view(options.field(name)) for name in columns]
-        # The columns follow each other at equal distances, so one strided view covers them.
-        stride = values[-1].ctypes.data - values[-2].ctypes.data if len(values) > 1 else 0
-        block = np.lib.stride_tricks.as_strided(
-            values[0], (len(values), len(options)), (stride, values[0].itemsize)
-        )
-        self._options = [
-            (volatility[start:stop], block[:, start:stop])
-            for start, stop in pairwise(batch["options"].offsets.to_pylist())
-        ]
+        self._volatility = self._view(options.field("volatility"))
+        self._values = [self._view(options.field(name)) for name in columns]
 
     def _view(self, column: pa.Array) -> NDArray[Any]:
         dtype = np.float64 if column.type == pa.float64() else np.int64
@@ -86,63 +67,87 @@ class _Stream:
         return np.frombuffer(self._bytes, dtype, len(column), start)
 
     def fill(self, repricing: Repricing) -> bytes:
-        as_of, spot, years, rate, dividend_yield, escrowed, partition, offset, time = (
-            self._chain_fields
-        )
-        for row, chain in enumerate(repricing.chains):
-            as_of[row], spot[row], years[row] = repricing.as_of, repricing.spot, chain.years
-            rate[row], dividend_yield[row] = chain.rate or 0.0, chain.dividend_yield
-            escrowed[row] = chain.escrowed_dividends
-            partition[row], offset[row], time[row] = repricing.tick
-            volatility, values = self._options[row]
-            if chain.listing.volatility is None:
-                volatility[:] = chain.volatility
-            values[:] = chain.values
+        views = (*self._times, *self._markets, self._volatility, *self._values)
+        moved = (repricing.as_of, *repricing.tick, *repricing.markets, repricing.volatility)
+        for view, numbers in zip(views, (*moved, *repricing.values), strict=True):
+            view[:] = numbers
         return bytes(self._bytes)
 
 
-def _blank_batch(repricing: Repricing, columns: tuple[str, ...]) -> pa.RecordBatch:
-    listings = [chain.listing for chain in repricing.chains]
+def _blank_batch(page: Page, nulls: NDArray[np.bool_], columns: tuple[str, ...]) -> pa.RecordBatch:
+    listings, remarks = page.listings, page.remarks
     zeros = np.zeros(len(listings))
+    markets = {
+        name: pa.array(zeros, mask=mask) for name, mask in zip(MARKET_FIELDS, nulls, strict=True)
+    }
+    forward = markets.pop("forward")  # later columns come last, for those who read by position
     return pa.record_batch(
         {
-            "underlying": pa.array([repricing.underlying] * len(listings)),
+            "underlying": pa.array([page.underlying] * len(listings), pa.string()),
             "expiry": pa.array([listing.expiry for listing in listings], _TIME),
             "as_of": pa.array([0] * len(listings), _TIME),
-            "model": pa.array([listing.model.value for listing in listings]),
-            "spot": zeros,
-            "years": zeros,
-            "rate": pa.array([chain.rate for chain in repricing.chains], pa.float64()),
-            "dividend_yield": zeros,
-            "escrowed_dividends": zeros,
+            "model": pa.array([listing.model.value for listing in listings], pa.string()),
+            **markets,
             "tick": pa.array([(0, 0, 0)] * len(listings), _TICK),
             "part": pa.array([listing.part for listing in listings], pa.int32()),
             "parts": pa.array([listing.parts for listing in listings], pa.int32()),
-            "options": _blank_options(repricing.chains, columns),
+            "options": _blank_options(page, columns),
             "unpriced": pa.array([_reasons(listing) for listing in listings], _UNPRICED),
-            "implied": pa.array([listing.implied for listing in listings], pa.list_(_IMPLIED)),
+            "implied": _quotes(page),
+            "forward": forward,
+            "warnings": pa.array([each.warnings for each in remarks], _WORDS),
+            "volatility_source": pa.array(
+                [each.volatility_source for each in remarks], pa.string()
+            ),
+            "fit": pa.array([each.fit for each in remarks], _FIT),
         }
     )
 
 
-def _blank_options(chains: list[PricedChain], columns: tuple[str, ...]) -> pa.Array:
-    listings = [chain.listing for chain in chains]
-    ids = [option_id for listing in listings for option_id in listing.ids]
+def _blank_options(page: Page, columns: tuple[str, ...]) -> pa.Array:
+    listings = page.listings
+    for listing in listings:
+        if listing.rendered is None:
+            listing.rendered = pa.array(listing.ids, pa.string())
     fields = {
-        "id": pa.array(ids, pa.string()),
-        "type": _either([listing.is_call for listing in listings], "put", "call"),
-        "exercise": _either([each.is_american for each in listings], "european", "american"),
+        "id": pa.concat_arrays([listing.rendered for listing in listings]),
+        "type": _either([listing.is_call for listing in listings], _TYPES),
+        "exercise": _either([listing.is_american for listing in listings], _EXERCISES),
         "strike": np.concatenate([listing.strike for listing in listings]),
-        "volatility": np.concatenate([chain.volatility for chain in chains]),
-        **dict.fromkeys(columns, np.zeros(len(ids))),
+        **dict.fromkeys(("volatility", *columns), pa.array(np.zeros(page.starts[-1]))),
     }
-    offsets = pa.array([0, *accumulate(len(listing.ids) for listing in listings)], pa.int32())
-    options = pa.StructArray.from_arrays(list(fields.values()), names=list(fields))
-    return pa.ListArray.from_arrays(offsets, options)
+    return _lists(page.starts.tolist(), fields)
 
 
-def _either(flags: list[NDArray[np.bool_]], if_false: str, if_true: str) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(np.concatenate(flags).view(np.int8), [if_false, if_true])
+def _quotes(page: Page) -> pa.Array:
+    quoted = [remarks.implied for remarks in page.remarks if remarks.implied]
+
+    def joined(name: str, dtype: type) -> NDArray[Any]:
+        return np.concatenate([np.empty(0, dtype), *(getattr(each, name) for each in quoted)])
+
+    def column(name: str) -> pa.Array:
+        if name == "implied_status":
+            return _STATUSES.take(joined("status", np.int8))
+        if name == "time":
+            return pa.array(joined(name, np.int64), _TIME)
+        numbers = joined(name, np.float64)
+        return pa.array(numbers, mask=~np.isfinite(numbers))
+
+    ids: list[str] = []
+    for implied in quoted:
+        ids += implied.ids
+    counts = (len(remarks.implied.ids) if remarks.implied else 0 for remarks in page.remarks)
+    fields = {"id": pa.array(ids, pa.string())} | {name: column(name) for name in QUOTE_FIELDS}
+    return _lists([0, *accumulate(counts)], fields)
+
+
+def _lists(offsets: list[int], fields: dict[str, Any]) -> pa.Array:
+    rows = pa.StructArray.from_arrays(list(fields.values()), names=list(fields))
+    return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), rows)
+
+
+def _either(flags: list[NDArray[np.bool_]], words: pa.Array) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(np.concatenate(flags).view(np.int8), words, safe=False)
 
 
 def _reasons(listing: Listing) -> list[tuple[str, str]]:
@@ -160,7 +165,11 @@ def _one_row_an_option(chains: pa.RecordBatch) -> pa.Table:
     implied = pa.Table.from_struct_array(chains["implied"].values)
     position = {option_id: row for row, option_id in enumerate(implied["id"].to_pylist())}
     quote_of_row = pa.array(map(position.get, rows["id"].to_pylist()), pa.int32())
-    tables = (rows, implied.drop_columns("id").take(quote_of_row), shared.take(chain_of_row))
+    quotes = implied.drop_columns("id").rename_columns(list(QUOTE_FIELDS.values()))
+    quotes = quotes.take(quote_of_row)
+    # As above, later columns come last.
+    first, later = quotes.select(range(3)), quotes.select(range(3, quotes.num_columns))
+    tables = (rows, first, shared.take(chain_of_row), later)
     columns = {name: table[name] for table in tables for name in table.column_names}
     return pa.table(columns).combine_chunks()
 
@@ -182,10 +191,10 @@ def decode(value: bytes) -> list[dict[str, Any]]:
         raise ValueError("an Arrow stream, but not of prices")
     is_of_chains = "options" in table.column_names
     rows = table.drop_columns("options") if is_of_chains else table
-    records = [_with_times_as_text(row) for row in rows.to_pylist()]
-    for record in records:
-        if not record["escrowed_dividends"]:
-            del record["escrowed_dividends"]
+    records = [
+        {name: field for name, field in row.items() if field or name not in _ONLY_IF_ANY}
+        for row in _with_times_as_text(rows.to_pylist())
+    ]
     if not is_of_chains:
         return list(map(_as_json_option, records))
     return list(map(_as_json_chain, records, table["options"]))
@@ -206,11 +215,13 @@ def _as_json_chain(record: dict[str, Any], options: pa.ListScalar) -> dict[str, 
 
 
 def _as_json_option(record: dict[str, Any]) -> dict[str, Any]:
-    nullable = ("rate", "implied_volatility") if record["implied_status"] else ("rate",)
+    nullable = ("forward", "rate", *(QUOTE_FIELDS.values() if record["implied_status"] else ()))
     return {name: field for name, field in record.items() if field is not None or name in nullable}
 
 
 def _with_times_as_text(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _with_times_as_text(field) for name, field in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_times_as_text, value))
     return format_time(from_datetime(value)) if isinstance(value, datetime) else value
