@@ -37,10 +37,11 @@ class Desk:
     def set_parameters(self, key="*", **fields):
         self.engine.set_parameters(*decode_parameters(key, json.dumps(fields).encode()))
 
-    def accept(self, price=None, symbol="ACME", time=None, partition=0, **sides):
+    def accept(self, price=None, symbol="ACME", time=None, partition=0, is_on_time=True, **sides):
         self.offset += 1
         tick = Tick(symbol, price, time=time and parse_time(time), **sides)
-        self.engine.accept(tick, partition, self.offset, self.now, self.now)
+        arrived = max(self.now, tick.time or 0) if is_on_time else self.now
+        self.engine.accept(tick, partition, self.offset, arrived, arrived)
 
     def tick(self, *arguments, **fields):
         self.accept(*arguments, **fields)

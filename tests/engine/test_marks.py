@@ -79,7 +79,9 @@ def test_a_quote_that_lacked_a_rate_is_inverted_when_it_comes():
     assert desk.wait()[0]["options"]["volatility"] == [pytest.approx(0.3, rel=1e-10)]
 
 
-def test_a_quote_after_an_ex_date_is_inverted_at_the_old_spot_less_the_dividend(desk):
+def test_a_quote_after_an_ex_date_is_inverted_at_the_old_spot_less_the_dividend():
+    desk = Desk(option(), max_spot_age_seconds=86_400)
+    desk.set_parameters(live_volatility=True)
     desk.set_parameters("ACME", dividends=[{"ex_date": "2025-06-16T13:00:00Z", "amount": 2}])
     desk.tick(100.0)
     quoted = european("call", 98, 105, years_between(SOON, EXPIRY), 0.05, 0.3)["price"]

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from greekstream.messages.decoding import BadRecord
@@ -60,8 +62,8 @@ def test_idle_symbols_are_bounded_and_the_newest_are_kept():
     for number in range(1_000):
         desk.wait(1)
         desk.accept(100.0, f"IDLE{number}")
-        desk.engine.market.evict_idle(desk.engine.book)
-    assert len(desk.engine.market.quotes) <= 13
+        desk.engine.evict_idle()
+    assert len(desk.engine.market.spots) <= 13
 
     desk.subscribe(option(underlying="IDLE0"), option(underlying="IDLE999"), option(90))
     assert {record["underlying"] for record in desk.wait()} == {"IDLE999", "ACME"}
@@ -73,7 +75,7 @@ def test_a_worker_publishes_nothing_for_a_partition_that_it_has_lost():
     desk.engine.own([1])
     desk.set_parameters(rate=0.01)
     assert desk.wait() == []
-    assert list(desk.engine.market.take_unsaved()) == []
+    assert list(desk.engine.take_state()) == []
 
 
 def test_a_tick_read_again_after_its_state_was_saved_is_not_priced_again():
@@ -90,9 +92,9 @@ def test_a_former_owners_late_state_is_overwritten_and_not_believed():
     former.tick(100.0)
     desk.wait(1)
     desk.tick(101.0)
-    list(desk.engine.market.take_unsaved())
+    list(desk.engine.take_state())
 
     ((_, key, late),) = former.engine.take_state()
     desk.engine.restore(key, late)
     assert spots(desk.wait()) == [101]
-    assert [quote.price for _, _, quote in desk.engine.market.take_unsaved()] == [101]
+    assert [json.loads(value)["price"] for _, _, value in desk.engine.take_state()] == [101]

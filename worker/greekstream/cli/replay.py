@@ -96,11 +96,16 @@ def replay(
     usable = _usable(engine, tick_file, ticks, reading.skip_bad_rows)
     encode, write = open_encoder("json", settings.layout, settings.columns), sys.stdout.buffer.write
     clock = reading.as_of or _time_for_untimed_ticks(tick_file.ticks)
+
+    def publish(now: int) -> None:
+        for repricing in engine.reprice(now, flush=True):
+            write(b"".join(value + b"\n" for _, value in encode(repricing)))
+
     for offset, tick in usable:
         clock = tick.time or reading.as_of or clock
         engine.accept(tick, 0, offset, clock, clock)
-        for repricing in engine.reprice(clock, flush=True):
-            write(b"".join(value + b"\n" for _, value in encode(repricing)))
+        publish(clock)
+    publish(clock + round(settings.jump_hold_seconds * times.SECOND))
     sys.stdout.flush()
     _summarise(engine, len(usable))
 
@@ -136,14 +141,16 @@ def _some(symbols: Collection[str]) -> str:
 
 
 def _summarise(engine: "Engine", ticks: int) -> None:
-    from greekstream.engine.market import Outcome
+    from greekstream.engine import Outcome
 
     outcomes = ", ".join(f"{n:,} {outcome}" for outcome, n in engine.outcomes.most_common())
     say(f"{counted(ticks, 'tick')}: {outcomes}")
     if engine.outcomes[Outcome.OUT_OF_ORDER]:
         say("note: a tick older than its symbol's last is skipped; sort the file oldest first")
-    if idle := [symbol for symbol in engine.market.quotes if symbol not in engine.book]:
+    if idle := [symbol for symbol in engine.market.spots if symbol not in engine.book]:
         say(f"note: no option is on {_some(idle)}, so those ticks price nothing")
+    for suspicion, count in engine.take_suspicions().items():
+        say(f"note: {counted(count, 'tick')} in doubt: {suspicion}")
     census = engine.census()
     for reason, count in census.unpriced.items():
         say(f"note: {counted(count, 'option')} left unpriced: {reason}")

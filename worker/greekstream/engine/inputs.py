@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import time
 from typing import NamedTuple
 
+import numpy as np
 import orjson
 
 from greekstream.engine.book import digest_of
@@ -14,7 +15,7 @@ from greekstream.messages.priced import Floats
 from greekstream.pricing.curves import RateCurve, VolatilitySurface
 from greekstream.pricing.terms import Model
 from greekstream.settings import PricingSettings
-from greekstream.times import YEAR, TimeOfDay, parse_day_or_time
+from greekstream.times import SECOND, YEAR, TimeOfDay, parse_day_or_time
 
 
 class Surface:
@@ -48,7 +49,9 @@ class _Layer(NamedTuple):
 class Inputs:
     """The parameters in force for one underlying."""
 
-    def __init__(self, layers: Sequence[_Layer], salt: str) -> None:
+    def __init__(self, layers: Sequence[_Layer], settings: PricingSettings, salt: str) -> None:
+        self.zone = settings.expiry_zone
+        self.max_spot_age = round(settings.max_spot_age_seconds * SECOND)
         stated = [layer.parameters for layer in layers]
         self.model = next(filter(None, map(_model_of, stated)), Model.BLACK_SCHOLES)
         with_rate = next((layer for layer in layers if layer.rate is not None), layers[-1])
@@ -56,7 +59,9 @@ class Inputs:
         self.live_volatility = next(
             (p.live_volatility for p in stated if p.live_volatility is not None), False
         )
-        self.dividends = layers[0].dividends
+        dividends = layers[0].dividends
+        ex_times, amounts = np.array(dividends, np.float64).reshape(-1, 2).T.copy()
+        self.cash_dividends: tuple[Floats, Floats] = (ex_times, amounts)
         self._yields = {
             Model.BLACK_SCHOLES: next(
                 p.dividend_yield for p in stated if p.dividend_yield is not None
@@ -78,7 +83,7 @@ class Inputs:
             self._volatilities[is_normal] = layer.volatility
             volatility_digests[is_normal] = layer.volatility_digest
         # Of what is in force alone, so that a change to a value that is overridden repeats nothing.
-        in_force = (self.model, self.live_volatility, self.dividends, [*self._yields.values()])
+        in_force = (self.model, self.live_volatility, dividends, [*self._yields.values()])
         self.digest = digest_of(orjson.dumps((salt, in_force, rate_digest, volatility_digests)))
 
     def dividend_yield(self, model: Model) -> float | None:
@@ -111,8 +116,9 @@ class ParameterBook:
         self._ex_time = TimeOfDay(time(0), settings.expiry_zone)
         self._salt = settings.model_dump_json(
             include={"expiry_time", "expiry_zone", "layout", "columns", "significant_digits"}
-        )
-        self._settings = self._layer(
+        ) + (settings.exchange or "")
+        self._settings = settings
+        self._defaults = self._layer(
             Parameters(
                 rate=settings.rate,
                 dividend_yield=settings.dividend_yield,
@@ -137,13 +143,17 @@ class ParameterBook:
         else:
             self._inputs.pop(underlying, None)
 
+    def is_normal(self, underlying: str) -> bool:
+        """Whether its price may pass through zero."""
+        return self.inputs(underlying).model is Model.BACHELIER
+
     def inputs(self, underlying: str) -> Inputs:
         key = underlying if underlying in self._layers else EVERY_UNDERLYING
         inputs = self._inputs.get(key)
         if inputs is None:
             names = dict.fromkeys((key, EVERY_UNDERLYING))
             layers = [self._layers[name] for name in names if name in self._layers]
-            inputs = Inputs([*layers, self._settings], self._salt)
+            inputs = Inputs([*layers, self._defaults], self._settings, self._salt)
             self._inputs[key] = inputs
         return inputs
 

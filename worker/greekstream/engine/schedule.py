@@ -2,7 +2,7 @@
 
 import heapq
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from greekstream.times import SECOND
@@ -20,6 +20,7 @@ class Pacing(NamedTuple):
     min_interval: int = 0
     max_hold: int = 0
     refresh_interval: int | None = None
+    quote_interval: int = 0
 
 
 class Schedule:
@@ -33,6 +34,10 @@ class Schedule:
         self._changed_at: dict[str, int] = {}
         self._changes_paused_until: dict[str, int] = {}
 
+    @property
+    def has_due(self) -> bool:
+        return bool(self._ready)
+
     def spot_moved(self, underlying: str, spot: float, now: int) -> None:
         if not self._is_throttled or underlying not in self._published:
             self._ready[underlying] = None
@@ -43,15 +48,15 @@ class Schedule:
             wait = max(wait, self._pacing.max_hold)
         self._hold(underlying, min(published_at, now) + wait, now)
 
-    def option_quoted(self, underlying: str, now: int) -> None:
+    def chain_due(self, underlying: str, due_at: int, now: int) -> None:
         published_at, _ = self._published.get(underlying, (0, 0.0))
         latest = max(published_at, self._changed_at.get(underlying, 0))
-        self._hold(underlying, min(latest, now) + self._pacing.min_interval, now)
+        self._hold(underlying, max(min(latest, now) + self._pacing.min_interval, due_at), now)
 
     def inputs_changed(self, underlying: str) -> None:
         self._hold(underlying, self._changes_paused_until.get(underlying, 0), now=0)
 
-    def took_over(self, underlying: str) -> None:
+    def due_now(self, underlying: str) -> None:
         self._ready[underlying] = None
 
     def forget(self, underlying: str) -> None:
@@ -80,14 +85,16 @@ class Schedule:
             self._ready[underlying] = None
             yield underlying
 
-    def take_due(self, now: int, *, flush: bool) -> list[str]:
-        """In the order in which they fell due, so that none starves."""
+    def take_due(self, now: int, busy: Container[str], *, flush: bool) -> list[str]:
+        """In the order in which they fell due. Those that are `busy` stay due."""
         while self._timers and (flush or self._timers[0][0] <= now):
             due_at, underlying = heapq.heappop(self._timers)
             if self._held.get(underlying) == due_at:
                 self._ready[underlying] = None
-        due = list(self._ready)
-        self._ready.clear()
+        ready, self._ready = self._ready, {}
+        if busy:
+            self._ready = {underlying: None for underlying in ready if underlying in busy}
+        due = [underlying for underlying in ready if underlying not in self._ready]
         if self._held:
             for underlying in due:
                 self._held.pop(underlying, None)

@@ -7,12 +7,43 @@ import orjson
 from pydantic import Field, TypeAdapter
 
 QUOTE_PREFIX = b"quote:"
+MARKS_PREFIX = b"marks:"
 REJECTION_PREFIX = b"rejection:"
+
+Origin = tuple[int, int, int]  # a tick's partition, offset and time
+
+
+@dataclass(slots=True, frozen=True)
+class Jump:
+    """A move that later ticks have yet to confirm."""
+
+    before: float  # the last price that was trusted
+    to: float
+    confirmations: int
+
+
+@dataclass(slots=True, frozen=True)
+class HeldTick:
+    """A jump that is not priced yet."""
+
+    price: float
+    origin: Origin
+    until: int
+
+
+@dataclass(slots=True, frozen=True)
+class Forward:
+    """One expiry's forward, as a tick gave it."""
+
+    price: float
+    origin: Origin
+    spot: float | None  # the spot that it came beside, and moves with
+    jump: Jump | None = None
 
 
 @dataclass(slots=True)
 class Mark:
-    """The implied volatility of a quoted option."""
+    """What an option's own record adds. See `Marks`, which holds most quotes instead."""
 
     spot: float | None  # the underlying's, when the quote arrived
     spot_time: int = 0
@@ -32,15 +63,37 @@ class Quote:
     bid: float | None = None
     ask: float | None = None
     price: Annotated[float | None, Field(description="The last trade or mid.")] = None
-    origin: Annotated[
-        tuple[int, int, int], Field(description="Partition, offset and time of its tick.")
-    ] = (0, 0, 0)
+    origin: Annotated[Origin, Field(description="Of the tick that gave the price.")] = (0, 0, 0)
     as_of: Annotated[int, Field(description="The time to price at.")] = 0
     awaits_pricing: Annotated[bool, Field(description="Whether every chain is due.")] = False
     published: Annotated[
         dict[int, int], Field(description="By expiry, a digest of the inputs last published.")
     ] = field(default_factory=dict)
     mark: Mark | None = None
+    sent: Annotated[int, Field(description="The Kafka timestamp of the last tick applied.")] = 0
+    normal_spread: Annotated[float | None, Field(description="Relative to the mid.")] = None
+    wide_since: Annotated[int | None, Field(description="Since when all quotes are stubs.")] = None
+    jump: Jump | None = None
+    held: HeldTick | None = None
+    forwards: Annotated[dict[str, Forward], Field(description="By expiry: a day or a time.")] = (
+        field(default_factory=dict)
+    )
+    version: Literal[1] = 1
+
+
+@dataclass(slots=True)
+class Marks:
+    """Quotes of one underlying's options, keyed `marks:<slot>:<underlying>`.
+
+    Where several slots hold an option, the record with the highest serial is right.
+    """
+
+    serial: int
+    partition: Annotated[int, Field(description="Of the newest quote.")]
+    id: list[str]
+    columns: Annotated[
+        dict[str, list[float | None]], Field(description="Each has an entry for each id.")
+    ]
     version: Literal[1] = 1
 
 
@@ -57,6 +110,7 @@ class Rejection:
 
 
 QUOTE = TypeAdapter(Quote)
+MARKS = TypeAdapter(Marks)
 REJECTION = TypeAdapter(Rejection)
 
 

@@ -13,7 +13,7 @@ from prometheus_client import (
 )
 
 from greekstream import __version__, times
-from greekstream.engine import Engine, Outcome
+from greekstream.engine import Engine, Outcome, Suspicion
 from greekstream.messages.decoding import Reason
 from greekstream.messages.priced import Unpriced
 from greekstream.monitoring.collectors import Durations, TickOutcomes
@@ -46,6 +46,9 @@ class Metrics:
         self.unkeyed_ticks = self._counter("unkeyed_ticks", "Tick records with no key.")
         self.partition_changes = self._counter(
             "partition_changes", "Ticks on another partition than their symbol's last."
+        )
+        self._doubted = self._counter(
+            "doubted_ticks", "Jumps, and option quotes from which nothing was learnt.", "reason"
         )
 
         self.subscribed = self._gauge("options_subscribed", "The whole book, on every worker.")
@@ -96,6 +99,8 @@ class Metrics:
         self.awaiting_tick.set(census.options_awaiting_tick)
         for why in _LASTING_REASONS:
             self.unpriced.labels(why).set(census.unpriced[why])
+        for suspicion, count in engine.take_suspicions().items():
+            self._doubted.labels(suspicion).inc(count)
         oldest = census.oldest_spot_time
         self.oldest_spot.set(0 if oldest is None else max(times.now() - oldest, 0) / times.SECOND)
 
@@ -104,6 +109,8 @@ class Metrics:
         for source in SOURCES:
             for reason in Reason:
                 self.dead_letters.labels(source, reason)
+        for suspicion in Suspicion:
+            self._doubted.labels(suspicion)
         for cause in _DELIVERY_FAILURES:
             self.delivery_failures.labels(cause)
         for why in _LASTING_REASONS:

@@ -15,7 +15,7 @@ from pydantic_settings import NoDecode
 from greekstream.contracts.calendars import US, find_exchange
 from greekstream.messages.feeds import FeedSettings
 from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY, Rate
-from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS
+from greekstream.pricing.terms import PUBLISHED_COLUMNS, STANDARD_COLUMNS
 from greekstream.settings.fields import Group, OrPercentage
 from greekstream.times import NEW_YORK_CLOSE, TimeOfDay
 
@@ -25,8 +25,8 @@ def _listed(value: Any) -> Any:
 
 
 def _known_columns(columns: tuple[str, ...]) -> tuple[str, ...]:
-    if not columns or len(set(columns)) < len(columns) or not set(columns) <= set(ALL_COLUMNS):
-        raise ValueError(f"choose from {', '.join(ALL_COLUMNS)}, each at most once")
+    if not columns or len(set(columns) & set(PUBLISHED_COLUMNS)) < len(columns):
+        raise ValueError(f"choose from {', '.join(PUBLISHED_COLUMNS)}, each at most once")
     return columns
 
 
@@ -74,8 +74,20 @@ class PricingSettings(ExpirySettings, FeedSettings):
     volatility: Annotated[float | None, OrPercentage] = Field(
         None, ge=0, le=MAX_LOGNORMAL_VOLATILITY, description="Where nothing else gives one (0.20)."
     )
+    spot_source: Literal["both", "quotes", "trades"] = Field(
+        "both", description="Which ticks of an underlying give its spot."
+    )
+    max_spot_jump: Annotated[float, OrPercentage] = Field(
+        0.2, gt=0, description="A larger relative move is in doubt until two ticks confirm it."
+    )
+    jump_hold_seconds: float = Field(
+        0, ge=0, description="Hold back a jump in doubt for up to this long."
+    )
+    max_spot_age_seconds: float = Field(
+        900, gt=0, description="Nothing is learnt from an option's quote at an older spot."
+    )
     layout: Literal["chain", "option"] = Field("chain", description="What one record holds.")
-    columns: Columns = Field(STANDARD_COLUMNS, description=f"Of {', '.join(ALL_COLUMNS)}.")
+    columns: Columns = Field(STANDARD_COLUMNS, description=f"Of {', '.join(PUBLISHED_COLUMNS)}.")
     significant_digits: int | None = Field(
         None, ge=1, le=15, description="Round prices and Greeks to this many digits."
     )

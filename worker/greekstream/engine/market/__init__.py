@@ -1,0 +1,1 @@
+"""What ticks have said: each underlying's spot and forwards, and each option's quote."""

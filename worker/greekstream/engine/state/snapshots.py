@@ -1,0 +1,156 @@
+"""Which state records are written, and what is done with those that are read."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from operator import attrgetter
+from typing import NamedTuple
+
+from greekstream.engine.book import Book
+from greekstream.engine.ledger import Entry, Ledger
+from greekstream.engine.market.market import Market
+from greekstream.engine.market.quotes import SLOT, UNSAVED, OptionQuotes
+from greekstream.engine.market.spot import Spot
+from greekstream.engine.state import single_quotes, slots
+from greekstream.messages.state import (
+    MARKS,
+    MARKS_PREFIX,
+    QUOTE,
+    QUOTE_PREFIX,
+    Marks,
+    Quote,
+    encode_state,
+)
+
+StateRecord = tuple[int, bytes, bytes | None]  # the tick partition that owns it, key and value
+
+_SPOT_FIELDS = tuple(field.name for field in fields(Spot))
+_spot_fields_of = attrgetter(*_SPOT_FIELDS)
+_recency = attrgetter("seen", "partition", "offset")
+
+
+class Restored(NamedTuple):
+    underlying: str
+    expiry: int | None = None  # where only this chain's quotes have changed
+
+
+class Snapshots:
+    def __init__(self, book: Book, market: Market, ledger: Ledger, max_bytes: int) -> None:
+        self.evicted: dict[str, int] = {}  # symbols of ours, and their partitions
+        self.miskeyed: dict[str, tuple[str, int]] = {}  # by id: the underlying and the partition
+        self._book, self._market, self._ledger, self._max_bytes = book, market, ledger, max_bytes
+        self._unplaced: dict[str, Quote] = {}  # options' own records, read before the book
+
+    def take(self) -> Iterator[StateRecord]:
+        market = self._market
+        evicted, self.evicted = self.evicted, {}
+        for symbol, partition in evicted.items():
+            yield partition, QUOTE_PREFIX + symbol.encode(), None
+        miskeyed, self.miskeyed = self.miskeyed, {}
+        for option_id, (underlying, partition) in miskeyed.items():
+            if partition in market.owned and underlying in market.quotes:
+                quote = single_quotes.save(market.quotes[underlying], option_id)
+                yield partition, QUOTE_PREFIX + option_id.encode(), encode_state(quote)
+        for symbol in list(market.unsaved):
+            if (owner := market.partition_of(symbol)) is not None and owner in market.owned:
+                market.unsaved.remove(symbol)
+                yield from ((owner, key, value) for key, value in self._records_of(symbol))
+
+    def _records_of(self, symbol: str) -> Iterator[tuple[bytes, bytes | None]]:
+        # Quotes first: after a crash between the two, none is inverted at a spot from after it.
+        if (quotes := self._market.quotes.get(symbol)) is not None:
+            for slot, value in slots.save(quotes, self._max_bytes):
+                yield b"%b%d:%b" % (MARKS_PREFIX, slot, symbol.encode()), value
+            if not quotes:
+                del self._market.quotes[symbol]
+        if (spot := self._market.spots.get(symbol)) is not None:
+            quote = Quote(**dict(zip(_SPOT_FIELDS, _spot_fields_of(spot), strict=True)))
+            if (entry := self._ledger.get(symbol)) is not None:
+                quote.awaits_pricing = entry.awaits_pricing
+                quote.published = entry.digests_to_save(spot.as_of)
+            yield QUOTE_PREFIX + symbol.encode(), encode_state(quote)
+
+    def forget_saving(self) -> None:
+        """For a state topic that has lost its records."""
+        self._market.unsaved.update(self._market.spots, self._market.quotes)
+        for quotes in self._market.quotes.values():
+            quotes.table[:, SLOT] = UNSAVED
+
+    def restore(self, key: bytes, value: bytes | None) -> Restored | None:
+        """Raises ValueError for a record that cannot be read. Other kinds of key are ignored."""
+        if key.startswith(MARKS_PREFIX):
+            slot, _, underlying = key.removeprefix(MARKS_PREFIX).decode().partition(":")
+            self._restore_marks(
+                underlying, int(slot), MARKS.validate_json(value) if value else None
+            )
+            return Restored(underlying)
+        if not key.startswith(QUOTE_PREFIX):
+            return None
+        symbol = key.removeprefix(QUOTE_PREFIX).decode()
+        saved = QUOTE.validate_json(value) if value else None
+        self._unplaced.pop(symbol, None)
+        if saved is not None and saved.mark is not None:
+            return self._place(symbol, saved)
+        self._restore_spot(symbol, saved)
+        return Restored(symbol)
+
+    def place_options(self) -> Iterator[Restored]:
+        """Once the book has loaded. Records of options that are not in it are not needed."""
+        unplaced, self._unplaced = self._unplaced, {}
+        for option_id, saved in unplaced.items():
+            if option_id in self._book and (restored := self._place(option_id, saved)):
+                yield restored
+
+    def _place(self, option_id: str, saved: Quote) -> Restored | None:
+        option = self._book.get(option_id)
+        if option is None or saved.mark is None:
+            self._unplaced[option_id] = saved
+            return None
+        quotes = self._quotes_of(option.underlying, saved.partition)
+        if not single_quotes.restore(quotes, option_id, saved, saved.mark):
+            return None
+        self._market.unsaved.add(option.underlying)
+        is_pending = saved.mark.status is None
+        return Restored(option.underlying, option.expiry if is_pending else None)
+
+    def _restore_marks(self, underlying: str, slot: int, saved: Marks | None) -> None:
+        market = self._market
+        if slot < 0:
+            raise ValueError("a slot is never negative")
+        if saved is None and underlying not in market.quotes:
+            return
+        is_ours = market.partition_of(underlying) in market.owned
+        quotes = self._quotes_of(underlying, saved.partition if saved else 0)
+        if is_ours:
+            slots.overrule(quotes, slot, saved)
+            market.unsaved.add(underlying)
+        else:
+            slots.restore(quotes, slot, saved)
+            if not quotes and not quotes.slot_serials:
+                del market.quotes[underlying]
+
+    def _restore_spot(self, symbol: str, saved: Quote | None) -> None:
+        market = self._market
+        held = market.spots.get(symbol)
+        if saved is None:
+            if held is not None and held.partition not in market.owned:
+                market.forget(symbol)
+                self._ledger.pop(symbol, None)
+        elif held is not None and _recency(saved) < _recency(held):
+            # A late write by a former owner, which compaction would keep in place of ours.
+            market.unsaved.add(symbol)
+        else:
+            market.spots[symbol] = Spot(*_spot_fields_of(saved))
+            market.restored[symbol] = saved.offset
+            if symbol not in market.quotes:
+                market.unsaved.discard(symbol)
+            if saved.held:
+                market.holding.add(symbol)
+            if saved.published:
+                self._ledger[symbol] = Entry(saved.published, saved.awaits_pricing)
+            else:
+                self._ledger.pop(symbol, None)
+
+    def _quotes_of(self, underlying: str, partition: int) -> OptionQuotes:
+        if underlying not in self._market.quotes:
+            self._market.quotes[underlying] = OptionQuotes(partition)
+        return self._market.quotes[underlying]
