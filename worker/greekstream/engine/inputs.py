@@ -59,6 +59,7 @@ class Inputs:
         self.live_volatility = next(
             (p.live_volatility for p in stated if p.live_volatility is not None), False
         )
+        self.beta = next((p.beta for p in stated if p.beta is not None), None)
         dividends = layers[0].dividends
         ex_times, amounts = np.array(dividends, np.float64).reshape(-1, 2).T.copy()
         self.cash_dividends: tuple[Floats, Floats] = (ex_times, amounts)

@@ -67,8 +67,8 @@ class RiskSettings(Group):
     limits: Annotated[Limits, NoDecode, BeforeValidator(as_table)] = Field(
         {}, description="Of every portfolio, as cash_delta=1e6,vega=-500..2000,worst=50000."
     )
-    risk_stale_seconds: PositiveFloat = Field(
-        900, description="A position whose spot is older than this is left out of totals."
+    risk_stale_seconds: PositiveFloat | None = Field(
+        None, description="An older spot is left out of totals. Default: max_spot_age_seconds."
     )
     scenario_spot_moves: Moves = Field(
         tuple(percent / 100 for percent in range(-15, 16, 3)),
@@ -91,4 +91,4 @@ class LiveRiskSettings(RiskSettings):
 
     risk: bool = Field(False, description="Value the position topic's portfolios.")
     risk_interval_seconds: float = Field(1, ge=0, description="Between a portfolio's records.")
-    scenario_interval_seconds: float = Field(10, ge=0, description="Between revaluations.")
+    scenario_interval_seconds: float = Field(5, ge=0, description="Between revaluations.")

@@ -1,6 +1,6 @@
 """The market in one underlying, and a view of it that later ticks leave alone."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -75,14 +75,6 @@ class Moment(NamedTuple):
         if not self.forwards:
             return None
         return self.price is None, {name: f.spot is None for name, f in self.forwards.items()}
-
-    def moved(self, factor: float) -> "Moment":
-        """With the spot and every forward multiplied."""
-        forwards = {
-            name: stated if stated.spot else replace(stated, price=stated.price * factor)
-            for name, stated in self.forwards.items()
-        }
-        return self._replace(price=self.price and self.price * factor, forwards=forwards)
 
 
 @lru_cache(maxsize=4_096)

@@ -1,6 +1,7 @@
 """Parts that are priced in one call and published in one batch."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from greekstream.pricing.compiler import Floats, Rows
 from greekstream.pricing.markets import Markets, forwards
 from greekstream.pricing.scans import all_finite
 from greekstream.pricing.terms import POINT, SMILE_DELTA, Model
+from greekstream.risk.scenarios import Chains, Grid, revalue
 from greekstream.steps import Steps
 
 _SPOT_STEP = 1e-5  # relative, for the slope of the volatility
@@ -61,14 +63,14 @@ class Sheet:
         if SMILE_DELTA in columns:
             columns = tuple(dict.fromkeys(("delta", "vega", *filter(SMILE_DELTA.__ne__, columns))))
         self._kernel_columns = columns
-        self._pricer = BookPricer(
+        self._chains = Chains(
             self._conditions.model,
             np.concatenate([listing.is_call for listing in listings]),
             self._strike,
             np.concatenate([listing.is_american for listing in listings]),
             self._starts,
-            columns,
         )
+        self._pricer = BookPricer(*self._chains, columns)
         self.take_quotes(listed)
 
     def take_quotes(self, listed: Sequence[Listed]) -> bool:
@@ -84,12 +86,10 @@ class Sheet:
         self._doubts: tuple[Doubt, ...] = ()
         return True
 
-    def price(self, moment: Moment, volatility_move: float = 0.0) -> Steps[Priced]:
+    def price(self, moment: Moment) -> Steps[Priced]:
         level = self._conditions.level(moment)
         markets = self._conditions.markets(moment, level)
         volatility = self._volatilities(markets, moment.as_of)
-        if volatility_move:
-            volatility = np.maximum(volatility + volatility_move, 0.0)
         values = yield from self._pricer.price(markets, volatility)
         if self._kernel_columns is not self._columns:
             values = self._with_smile_delta(values, markets, moment.as_of)
@@ -101,6 +101,11 @@ class Sheet:
             values,
         )
         return priced if all_finite(values) else _without_failures(priced)
+
+    def revalue(self, moment: Moment, grid: Grid) -> Steps[Floats]:
+        """Each option's change in price, with a row for each scenario."""
+        markets = self._conditions.markets(moment, self._conditions.level(moment))
+        return revalue(self._chains, markets, partial(self._volatilities, as_of=moment.as_of), grid)
 
     def _volatilities(self, markets: Markets, as_of: int) -> Floats:
         if self._surface is None:

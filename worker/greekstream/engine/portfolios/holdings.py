@@ -1,0 +1,98 @@
+"""What the position topic says: every portfolio's positions and terms, on every worker."""
+
+from collections import Counter, defaultdict
+
+from greekstream.engine.engine import Engine
+from greekstream.messages.portfolio import PortfolioTerms, Replacement
+from greekstream.messages.position import Position
+from greekstream.messages.subscription import Subscription, encode_subscription
+
+
+class Holdings:
+    def __init__(self, engine: Engine) -> None:
+        self.positions: dict[str, dict[str, Position]] = {}  # in force, by portfolio and id
+        self.terms: dict[str, PortfolioTerms] = {}
+        self.underlyings: Counter[str] = Counter()  # how many positions are in each
+        self.currencies: set[str | None] = set()  # all that have been held
+        self.changed: set[str] = set()
+        self._engine = engine
+        self._marks: defaultdict[str, dict[int, Replacement]] = defaultdict(dict)
+        self._held_back: dict[str, dict[str, Position | None]] = {}
+        # Portfolios may mean different options by one id.
+        self._meanings: dict[str, dict[Subscription, int]] = {}
+
+    def get(self, portfolio: str, held: str) -> Position | None:
+        """The newest, even if a replacement holds it back."""
+        in_force = self.positions.get(portfolio, {}).get(held)
+        return self._held_back.get(portfolio, {}).get(held, in_force)
+
+    def put(self, portfolio: str, held: str, position: Position | None) -> None:
+        if portfolio in self._held_back:
+            self._held_back[portfolio][held] = position
+            return
+        if position is None:
+            former = self.positions.get(portfolio, {}).pop(held, None)
+        else:
+            positions = self.positions.setdefault(portfolio, {})
+            former, positions[held] = positions.get(held), position
+        if position == former:
+            return
+        self.changed.add(portfolio)
+        if position:
+            self.currencies.add(position.currency)
+            self._count(position, 1)
+        if former:
+            self._count(former, -1)
+
+    def set_terms(self, portfolio: str, terms: PortfolioTerms | None) -> None:
+        if terms is None:
+            self.terms.pop(portfolio, None)
+        else:
+            self.terms[portfolio] = terms
+        self.changed.add(portfolio)
+
+    def mark(self, portfolio: str, partition: int, mark: Replacement | None) -> None:
+        """Holds a portfolio's changes back from a replacement's first mark to its last."""
+        marks = self._marks[portfolio]
+        former = marks.get(partition)
+        if mark is None:
+            marks.pop(partition, None)
+        elif former and not former.done and mark.done and mark.started != former.started:
+            return  # the end of an earlier replacement, while a later one is under way
+        else:
+            marks[partition] = mark
+        newest = max(marks.values(), key=lambda its: its.started, default=None)
+        self.changed.add(portfolio)
+        if newest and not (
+            newest.done and all(marks.get(n) == newest for n in range(newest.partitions))
+        ):
+            self._held_back.setdefault(portfolio, {})
+            return
+        for held, position in self._held_back.pop(portfolio, {}).items():
+            self.put(portfolio, held, position)
+
+    def replacing_since(self, portfolio: str) -> int | None:
+        if portfolio not in self._held_back:
+            return None
+        return max(mark.started for mark in self._marks[portfolio].values())
+
+    def _count(self, position: Position, step: int) -> None:
+        self.underlyings[position.underlying] += step
+        if not self.underlyings[position.underlying]:
+            del self.underlyings[position.underlying]
+        if (option := position.option) is None:
+            return
+        meanings = self._meanings.setdefault(option.id, {})
+        before = len(meanings)
+        meanings[option] = meanings.get(option, 0) + step
+        if not meanings[option]:
+            del meanings[option]
+        if not meanings:
+            del self._meanings[option.id]
+            self._engine.release(option.id)
+        elif len(meanings) != before:
+            # The price topic has one option for an id: the same one, whichever worker is asked.
+            only = len(meanings) == 1
+            self._engine.hold(
+                next(iter(meanings)) if only else min(meanings, key=encode_subscription)
+            )

@@ -1,0 +1,40 @@
+"""The position topic's records, as changes to the holdings."""
+
+from greekstream.engine.portfolios.holdings import Holdings
+from greekstream.messages.decoding import BadRecord, Reason, decode_json
+from greekstream.messages.portfolio import (
+    REPLACEMENT,
+    REPLACEMENT_PREFIX,
+    ReplacementKey,
+    decode_terms,
+    encode_terms,
+)
+from greekstream.messages.position import decode_position, encode_position
+from greekstream.times import TimeOfDay
+
+
+def apply_record(
+    holdings: Holdings, key: str | None, value: bytes | None, expiry_time: TimeOfDay
+) -> None:
+    """Raises BadRecord, having changed nothing."""
+    if key is None:
+        raise BadRecord(Reason.INVALID_KEY, "key: a position is keyed <portfolio>/<id>")
+    portfolio, slash, held = key.partition("/")
+    if key.startswith(REPLACEMENT_PREFIX):
+        partition, portfolio = ReplacementKey.parse(key)
+        mark = None if value is None else decode_json(REPLACEMENT, value)
+        holdings.mark(portfolio, partition, mark)
+    elif slash:
+        position = None if value is None else decode_position(key, value, expiry_time)
+        holdings.put(portfolio, held, position)
+    else:
+        holdings.set_terms(portfolio, None if value is None else decode_terms(key, value))
+
+
+def record_in_force(holdings: Holdings, key: str) -> bytes | None:
+    portfolio, slash, held = key.partition("/")
+    if slash:
+        position = holdings.get(portfolio, held)
+        return encode_position(position) if position else None
+    terms = holdings.terms.get(portfolio)
+    return encode_terms(terms) if terms else None

@@ -1,0 +1,1 @@
+"""Positions times Greeks: arrays in, arrays out."""
