@@ -127,6 +127,7 @@ def parse_day_or_time(text: str, time_of_day: TimeOfDay) -> int:
         day = date.fromisoformat(text)
     except ValueError:
         raise ValueError(f"{text!r} is not a date like 2027-06-18") from None
-    if not 1980 <= day.year < 2300:
-        raise ValueError(f"{text!r} is not a date between the years 1980 and 2300")
-    return time_of_day.on(day)
+    # The year comes first, as a calendar cannot be asked about just any.
+    if not 1980 <= day.year < 2300 or not EARLIEST <= (instant := time_of_day.on(day)) < _LATEST:
+        raise ValueError(f"{text!r} is not a time between the years 1980 and 2300")
+    return instant
