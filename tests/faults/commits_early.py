@@ -1,7 +1,7 @@
 """`greekstream`, deliberately broken to commit offsets before their prices are delivered."""
 
 from greekstream.cli import main
-from greekstream.service.delivery import AtLeastOnce
+from greekstream.service.publishing.delivery import AtLeastOnce
 
 in_the_right_order = AtLeastOnce.commit
 

@@ -3,7 +3,7 @@ import random
 import pytest
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from greekstream.kafka.joined_batch import JoinedBatch
+from greekstream.kafka.internals.joined_batch import JoinedBatch
 
 HEADERS = ([], [("content-type", b"application/json"), ("é", b"")], [("error", b"x" * 200)])
 

@@ -12,8 +12,8 @@ from greekstream.kafka.reader import Offsets
 from greekstream.kafka.topics import Topic
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.metrics import Metrics
-from greekstream.service.follower import Follower
-from greekstream.service.pipeline import Pipeline
+from greekstream.service.compacted.follower import Follower
+from greekstream.service.main_loop import MainLoop
 from greekstream.service.ticks import REBALANCE_TIMEOUT_SECONDS
 from greekstream.settings import Settings
 
@@ -24,7 +24,7 @@ _UNREADY_AFTER_SECONDS = 2
 
 class Watchdog:
     def __init__(
-        self, settings: Settings, pipeline: Pipeline, metrics: Metrics, health: Health
+        self, settings: Settings, pipeline: MainLoop, metrics: Metrics, health: Health
     ) -> None:
         self._settings, self._pipeline = settings, pipeline
         self._metrics, self._health = metrics, health

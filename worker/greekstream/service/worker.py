@@ -12,7 +12,7 @@ from greekstream.kafka.loop import run_alone, unless_stopped
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.metrics import Metrics
 from greekstream.pricing.chain import warm_up
-from greekstream.service.connection import Connection
+from greekstream.service.session import Session
 from greekstream.settings import MIN_BATCH_BYTES, Settings
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ class Worker:
     def _connect(self) -> str | None:
         """Returns why the connection was lost, or None if it was asked to stop."""
         self.health.beat()
-        connection = Connection(self._settings, self.metrics, self.health, self._max_batch_bytes)
+        connection = Session(self._settings, self.metrics, self.health, self._max_batch_bytes)
         try:
             run_alone(connection.run(self.stop))
         except BatchTooLarge as error:

@@ -10,7 +10,7 @@ from aiokafka import ConsumerRecord
 from greekstream.engine import Engine
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import ClusterError
-from greekstream.kafka.joined_batch import Headers
+from greekstream.kafka.internals.joined_batch import Headers
 from greekstream.kafka.loop import Breath
 from greekstream.kafka.reader import NewestByKey, Reader, high_watermarks
 from greekstream.kafka.topics import Topic
@@ -19,7 +19,7 @@ from greekstream.messages.parameters import decode_parameters, encode_parameters
 from greekstream.messages.state import REJECTION, REJECTION_PREFIX
 from greekstream.messages.subscription import decode_subscription, encode_subscription
 from greekstream.monitoring.logs import Throttle
-from greekstream.service.rejections import Rejections
+from greekstream.service.compacted.rejections import Rejections
 from greekstream.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -6,11 +6,11 @@ from collections.abc import Awaitable, Callable, Iterable
 from typing import Any, NamedTuple
 
 from greekstream.kafka.cluster import Cluster
-from greekstream.kafka.joined_batch import Headers, JoinedBatch, is_worth_joining
-from greekstream.kafka.outbox import Outbox
+from greekstream.kafka.internals.joined_batch import Headers, JoinedBatch, is_worth_joining
 from greekstream.kafka.reader import Offsets
 from greekstream.kafka.topics import Topic
 from greekstream.monitoring.metrics import Metrics
+from greekstream.service.publishing.outbox import Outbox
 from greekstream.settings import Settings
 
 

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from aiokafka import AIOKafkaProducer, errors
 
 from greekstream.kafka.errors import BatchTooLarge, ClusterError, Misconfigured, explain
-from greekstream.kafka.joined_batch import Headers
+from greekstream.kafka.internals.joined_batch import Headers
 from greekstream.kafka.reader import Offsets
 from greekstream.kafka.topics import Topic
 from greekstream.monitoring.metrics import Metrics

@@ -10,11 +10,11 @@ from greekstream import times
 from greekstream.engine import Engine
 from greekstream.kafka.loop import Breath
 from greekstream.monitoring.health import Health
-from greekstream.service.delivery import Delivery
-from greekstream.service.follower import Follower
+from greekstream.service.compacted.follower import Follower
+from greekstream.service.compacted.rejections import dead_letter
 from greekstream.service.intake import Intake
-from greekstream.service.publisher import Publisher
-from greekstream.service.rejections import dead_letter
+from greekstream.service.publishing.delivery import Delivery
+from greekstream.service.publishing.publisher import Publisher
 from greekstream.service.ticks import Assignment, TickConsumer
 from greekstream.settings import Settings
 
@@ -26,7 +26,7 @@ _READING_PER_PRICING = 10
 _LEAST_READING_SECONDS = 0.1
 
 
-class Pipeline:
+class MainLoop:
     def __init__(
         self,
         settings: Settings,

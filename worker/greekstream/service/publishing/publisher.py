@@ -12,8 +12,8 @@ from greekstream.messages.formats import open_encoder, price_headers
 from greekstream.messages.state import encode_state
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import SOURCES
-from greekstream.service.delivery import Delivery, Destination, StateRecord
-from greekstream.service.rejections import REPORTER, Rejections
+from greekstream.service.compacted.rejections import REPORTER, Rejections
+from greekstream.service.publishing.delivery import Delivery, Destination, StateRecord
 
 log = logging.getLogger(__name__)
 

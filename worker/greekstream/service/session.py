@@ -14,11 +14,11 @@ from greekstream.kafka.topics import BOOK_CONFIG, STATE_CONFIG, Topic, Wanted, o
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
-from greekstream.service.delivery import AtLeastOnce, Delivery, Destination, ExactlyOnce
-from greekstream.service.follower import Follower
+from greekstream.service.compacted.follower import Follower
 from greekstream.service.intake import Intake
-from greekstream.service.pipeline import Pipeline
-from greekstream.service.publisher import Publisher
+from greekstream.service.main_loop import MainLoop
+from greekstream.service.publishing.delivery import AtLeastOnce, Delivery, Destination, ExactlyOnce
+from greekstream.service.publishing.publisher import Publisher
 from greekstream.service.ticks import TickConsumer
 from greekstream.service.watchdog import Watchdog
 from greekstream.settings import MIN_BATCH_BYTES, Settings
@@ -30,13 +30,13 @@ _LEAVE_SECONDS = 1
 _CENSUS_SHARE = 0.005  # of the time, however large the book
 
 
-class Connection:
+class Session:
     def __init__(
         self, settings: Settings, metrics: Metrics, health: Health, max_batch_bytes: int
     ) -> None:
         self.max_batch_bytes = max_batch_bytes
         self._settings, self._metrics, self._health = settings, metrics, health
-        self._pipeline: Pipeline | None = None
+        self._pipeline: MainLoop | None = None
         self._ticks: TickConsumer | None = None
 
     async def run(self, stop: threading.Event) -> None:
@@ -96,7 +96,7 @@ class Connection:
         breath = Breath(health.beat)
         publisher = Publisher(engine, delivery, destination, (prices, dead_letters), breath)
         intake = Intake(engine, settings, metrics)
-        pipeline = self._pipeline = Pipeline(
+        pipeline = self._pipeline = MainLoop(
             settings, engine, ticks, intake, follower, publisher, delivery, breath, health
         )
         watchdog = Watchdog(settings, pipeline, metrics, health)

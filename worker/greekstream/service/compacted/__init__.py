@@ -1,0 +1,1 @@
+"""The compacted topics, which every worker reads whole: the book, parameters and state."""

@@ -1,0 +1,1 @@
+"""What goes out: records into batches, and the two guarantees by which they are committed."""
