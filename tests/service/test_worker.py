@@ -33,6 +33,7 @@ def test_a_tick_is_published_with_its_prices_key_and_headers(stage, layout):
         assert dict(message.headers()) == {
             "content-type": b"application/json",
             "schema-version": b"1",
+            "group": stage.name.encode(),
         }
 
 

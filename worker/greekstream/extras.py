@@ -4,7 +4,11 @@ from importlib.util import find_spec
 
 from greekstream.errors import UserError
 
-_MODULES = {"avro": ("fastavro",), "protobuf": ("google.protobuf", "google.type", "grpc_tools")}
+_MODULES = {
+    "aws": ("aws_msk_iam_sasl_signer",),
+    "avro": ("fastavro",),
+    "protobuf": ("google.protobuf", "google.type", "grpc_tools"),
+}
 
 
 class MissingExtra(UserError):

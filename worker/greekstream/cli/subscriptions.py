@@ -102,8 +102,11 @@ def _summary(options: Sequence[Subscription]) -> Iterator[str]:
 @click.command(cls=SectionedCommand)
 @click.argument("ids", nargs=-1, metavar="[ID]...")
 @click.option("--underlying", multiple=True, metavar="SYMBOL", help="Drop all of its options.")
+@click.option("--expired", is_flag=True, help="Only those that have expired; alone, all such.")
 @settings_options(BookSettings)
-def unsubscribe(ids: tuple[str, ...], underlying: tuple[str, ...], settings: BookSettings) -> None:
+def unsubscribe(
+    ids: tuple[str, ...], underlying: tuple[str, ...], expired: bool, settings: BookSettings
+) -> None:
     """Stop pricing the options with these ids.
 
     \b
@@ -113,9 +116,11 @@ def unsubscribe(ids: tuple[str, ...], underlying: tuple[str, ...], settings: Boo
     from greekstream.kafka.loop import run_alone
     from greekstream.service import editing
 
-    if not all(ids) or not (ids or underlying):
-        raise click.UsageError("name an option's id, or pass --underlying")
-    dropped, unknown = run_alone(editing.unsubscribe(settings, ids, underlying))
+    if not all(ids) or not (ids or underlying or expired):
+        raise click.UsageError("name an option's id, or pass --underlying or --expired")
+    dropped, unknown = run_alone(
+        editing.unsubscribe(settings, ids, underlying, expired_by=now() if expired else None)
+    )
     for name in unknown:
         say(f"note: {name} was not subscribed")
     click.echo(f"unsubscribed {counted(dropped, 'option')}")

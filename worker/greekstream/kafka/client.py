@@ -9,7 +9,7 @@ from aiokafka import ConsumerRecord
 
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.reader import NewestByKey, Reader
-from greekstream.kafka.topics import Topic, Wanted, open_topics
+from greekstream.kafka.topics import Topic, open_topics, output_stream
 from greekstream.settings import ClusterSettings
 
 _BATCH_BYTES = 256 * 1024
@@ -85,7 +85,7 @@ async def tail_prices(
     Yields at least every quarter second, and raises once the broker is silent for too long.
     """
     cluster = Cluster(settings)
-    (topic,) = await open_topics(cluster, Wanted(settings.prices_topic, settings.partitions))
+    (topic,) = await open_topics(cluster, output_stream(settings.prices_topic, settings.partitions))
     reader = Reader(cluster, topic, start="latest")
     await reader.open()
     await reader.rewind(history)

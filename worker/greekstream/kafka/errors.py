@@ -41,7 +41,7 @@ def explain(error: BaseException) -> ClusterError:
     if isinstance(error, errors.InvalidSessionTimeoutError):
         return Misconfigured("session_timeout_seconds is outside the range that the broker allows")
     if isinstance(error, errors.MessageSizeTooLargeError | errors.RecordListTooLargeError):
-        return BatchTooLarge("the broker refused a batch as too large")
+        return BatchTooLarge("the broker refused a batch or a request as too large")
     if isinstance(error, errors.ProducerFenced | errors.CommitFailedError):
         return ClusterError("another worker has taken over this one's partitions")
     if isinstance(error, TimeoutError | errors.KafkaTimeoutError):

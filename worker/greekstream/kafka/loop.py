@@ -9,6 +9,7 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from greekstream.kafka.errors import FAILURES, explain
+from greekstream.kafka.sockets import Sockets
 
 if sys.platform == "win32":
     from asyncio import new_event_loop
@@ -19,7 +20,6 @@ log = logging.getLogger(__name__)
 
 _T = TypeVar("_T")
 _SWEEPS = 20
-_TLS_CLOSE_SECONDS = 0.1
 _SLICE_SECONDS = 0.005
 _LONG_SLICE_SECONDS = 0.05
 
@@ -31,7 +31,7 @@ def run_alone(work: Coroutine[Any, Any, _T]) -> _T:
     cancellation. So a failed client is never stopped: it ends with its loop.
     """
     loop = new_event_loop()
-    _close_tls_promptly(loop)
+    sockets = Sockets(loop)
     loop.set_exception_handler(lambda _, context: log.debug("asyncio: %s", context["message"]))
     try:
         return loop.run_until_complete(work)
@@ -41,51 +41,41 @@ def run_alone(work: Coroutine[Any, Any, _T]) -> _T:
     except FAILURES as error:
         raise explain(error) from None
     finally:
+        sockets.cut_all()
         for _ in range(_SWEEPS):
             if not (tasks := asyncio.all_tasks(loop)):
                 break
             for task in tasks:
                 task.cancel()
             loop.run_until_complete(asyncio.wait(tasks, timeout=0.05))
+        sockets.cut_all()  # those that a task opened as it ended
         loop.close()
 
 
-async def unless_stopped(work: Coroutine[Any, Any, None], stop: threading.Event) -> None:
+async def unless_stopped(work: Coroutine[Any, Any, object], stop: threading.Event) -> None:
     """For `run_alone`, which ends the work if it is left unfinished."""
     task = asyncio.create_task(work)
     while not stop.is_set():
         if (await asyncio.wait([task], timeout=0.1))[0]:
-            return task.result()
-    return None
+            task.result()
+            return
 
 
-def _close_tls_promptly(loop: Any) -> None:
-    """Kafka may never answer a TLS close that follows a fetch, and aiokafka would wait 30 s."""
-    connect = loop.create_connection
-
-    def create_connection(*arguments: Any, **options: Any) -> Any:
-        if options.get("ssl"):
-            options["ssl_shutdown_timeout"] = _TLS_CLOSE_SECONDS
-        return connect(*arguments, **options)
-
-    loop.create_connection = create_connection
-
-
-class Breath:
+class TimeSlice:
     """Lets heartbeats and deliveries run in the midst of work that would otherwise never wait."""
 
     def __init__(self, on_progress: Callable[[], None]) -> None:
         self._on_progress = on_progress
-        self._due_at = 0.0
+        self._ends_at = 0.0
 
-    def taken(self) -> None:
+    def begin(self) -> None:
         self._on_progress()
-        self._due_at = monotonic() + _SLICE_SECONDS
+        self._ends_at = monotonic() + _SLICE_SECONDS
 
-    def is_due(self) -> bool:
-        return monotonic() >= self._due_at
+    def is_over(self) -> bool:
+        return monotonic() >= self._ends_at
 
-    async def take(self) -> None:
+    async def give_way(self) -> None:
         # A heartbeat takes several turns of the loop, too many if each waits for a long slice.
-        await asyncio.sleep(0.002 if monotonic() - self._due_at > _LONG_SLICE_SECONDS else 0)
-        self.taken()
+        await asyncio.sleep(0.002 if monotonic() - self._ends_at > _LONG_SLICE_SECONDS else 0)
+        self.begin()

@@ -10,6 +10,7 @@ from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.topics import Topic
 
 Offsets = dict[TopicPartition, int]
+Commits = dict[TopicPartition, tuple[int, str]]  # with the metadata of each
 
 
 class NewestByKey:
@@ -34,10 +35,12 @@ class Reader:
         self._timeout = cluster.settings.request_timeout_seconds
         self._consumer = cluster.consumer(auto_offset_reset=start, max_poll_records=1_000)
 
-    async def open(self) -> None:
+    async def open(self, at: Offsets | None = None) -> None:
         async with asyncio.timeout(self._timeout):
             await self._consumer.start()
             self._consumer.assign(self.partitions)
+            for place, offset in (at or {}).items():
+                self._consumer.seek(place, offset)
             await self.positions()
 
     async def close(self) -> None:

@@ -6,7 +6,7 @@ import urllib.request
 from base64 import b64encode
 from http.client import HTTPException
 from pathlib import Path
-from time import monotonic
+from time import monotonic, time
 from typing import Any
 from urllib.error import HTTPError
 from urllib.parse import quote_plus, urlencode
@@ -15,8 +15,11 @@ import orjson
 from aiokafka.abc import AbstractTokenProvider
 from pydantic import SecretStr
 
+from greekstream.extras import require
 from greekstream.kafka.errors import ClusterError, Misconfigured
 from greekstream.settings import ClusterSettings
+
+_AWS_TOKEN_SECONDS = 120
 
 
 def security_options(settings: ClusterSettings) -> dict[str, Any]:
@@ -26,7 +29,11 @@ def security_options(settings: ClusterSettings) -> dict[str, Any]:
         options["ssl_context"] = tls_context(settings)
     if "SASL" in settings.security_protocol:
         options["sasl_mechanism"] = settings.sasl_mechanism
-        if settings.sasl_mechanism == "OAUTHBEARER":
+        if settings.sasl_mechanism == "AWS_MSK_IAM":
+            require("aws")
+            options["sasl_mechanism"] = "OAUTHBEARER"  # as MSK takes it from all but Java
+            options["sasl_oauth_token_provider"] = _SignedByAws(settings)
+        elif settings.sasl_mechanism == "OAUTHBEARER":
             options["sasl_oauth_token_provider"] = _Tokens(settings)
         else:
             options["sasl_plain_username"] = settings.sasl_username
@@ -99,6 +106,9 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
                     raise
         return self._token
 
+    def extensions(self) -> dict[str, str]:
+        return self._settings.oauth_extensions
+
     def _fetch(self) -> tuple[str, float]:
         settings = self._settings
         form = {"grant_type": "client_credentials"}
@@ -124,3 +134,23 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
             raise ClusterError(f"oauth_token_url gave no token: {error}{advice}") from None
         except (ValueError, KeyError, TypeError):
             raise ClusterError("the answer from oauth_token_url has no access_token") from None
+
+
+class _SignedByAws(_Tokens):
+    """A request signed with whichever credentials AWS's own chain finds."""
+
+    def _fetch(self) -> tuple[str, float]:
+        from aws_msk_iam_sasl_signer.MSKAuthTokenProvider import generate_auth_token
+        from botocore.exceptions import BotoCoreError, ClientError
+
+        try:
+            token, expires_at_ms = generate_auth_token(self._settings.msk_region)
+        except AttributeError:  # the signer's way of saying that the chain gave None
+            raise ClusterError(
+                "AWS_MSK_IAM found no credentials: give this process a role, "
+                "or set AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+            ) from None
+        except (BotoCoreError, ClientError, ValueError) as error:
+            raise ClusterError(f"AWS_MSK_IAM cannot use its credentials: {error}") from None
+        # A role's credentials may end before the signature does, so it is not kept for long.
+        return token, min(expires_at_ms / 1000 - time(), _AWS_TOKEN_SECONDS)

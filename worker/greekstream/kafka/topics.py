@@ -1,4 +1,4 @@
-"""Finds or creates topics, and learns their partitions and size limits."""
+"""Finds topics, has the missing ones created, and learns their partitions and size limits."""
 
 import asyncio
 import logging
@@ -7,31 +7,46 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from aiokafka import TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.admin.config_resource import ConfigResourceType
 from aiokafka.partitioner import murmur2
+from aiokafka.protocol.admin import DescribeConfigsRequest
 
+from greekstream.kafka.brokers import Brokers
 from greekstream.kafka.cluster import Cluster
-from greekstream.kafka.errors import ClusterError, Misconfigured
+from greekstream.kafka.creation import COMPACTED, Wanted, create_topics
+from greekstream.kafka.errors import Misconfigured
+from greekstream.kafka.internals.metadata import TopicId, TopicShape
+from greekstream.settings import ClusterSettings
+
+__all__ = ["Topic", "Wanted", "input_table", "open_topics", "output_stream", "output_table"]
 
 log = logging.getLogger(__name__)
 
-# The lag gives a worker time to save the good value that a bad record would displace.
-BOOK_CONFIG = {"cleanup.policy": "compact", "min.compaction.lag.ms": "3600000"}
-# Only closed segments are compacted, and a worker reads all that is not when it starts.
-STATE_CONFIG = {"cleanup.policy": "compact", "segment.bytes": "16777216", "segment.ms": "3600000"}
+
+def input_table(name: str) -> Wanted:
+    """The lag gives a worker time to save the good value that a bad record would displace."""
+    return Wanted(name, 1, COMPACTED | {"min.compaction.lag.ms": "3600000"}, is_only_copy=True)
 
 
-class Wanted(NamedTuple):
-    name: str
-    partitions: int = 1
-    config: Mapping[str, str] = {}
+def output_table(name: str) -> Wanted:
+    """Only closed segments are compacted, and a reader starts with all that is not."""
+    return Wanted(name, 1, COMPACTED | {"segment.bytes": "16777216", "segment.ms": "3600000"})
+
+
+def output_stream(name: str, partitions: int = 1) -> Wanted:
+    """Kafka's default, a week, is terabytes of prices."""
+    return Wanted(name, partitions, {"retention.ms": "86400000", "retention.bytes": str(5 << 30)})
 
 
 class Topic(NamedTuple):
     name: str
+    id: TopicId  # another, if the topic is deleted and made again
     partition_count: int
-    max_batch_bytes: int | None  # None where the broker will not say
+    config: Mapping[str, str]  # empty where the broker will not say
+
+    @property
+    def shape(self) -> TopicShape:
+        return TopicShape(self.id, self.partition_count)
 
     @property
     def partitions(self) -> list[TopicPartition]:
@@ -48,80 +63,55 @@ def _hash(key: bytes) -> int:
 
 
 async def open_topics(cluster: Cluster, *wanted: Wanted) -> list[Topic]:
-    await cluster.reach()
-    admin = cluster.admin()
-    try:
-        async with asyncio.timeout(cluster.settings.request_timeout_seconds):
-            await admin.start()
-            # Listed whole: asking for a topic by name can make a broker create it, uncompacted.
-            existing = set(await admin.list_topics())
-            if missing := [topic for topic in wanted if topic.name not in existing]:
-                await _create(admin, missing, cluster.settings.create_topics)
-            counts = await _partition_counts(admin, {topic.name for topic in wanted})
-            configs = await _configs(admin, counts)
-    except errors.NodeNotReadyError:
-        raise ClusterError(
-            "Kafka answers, but not at the address that it advertises; see its advertised.listeners"
-        ) from None
-    finally:
-        await admin.close()
-
-    topics = []
-    for name, _, config in wanted:
-        actual = configs.get(name, {})
-        if config and actual.get("cleanup.policy", "compact") != "compact":
-            log.warning(
-                "a topic that must keep every key will lose old ones; set cleanup.policy=compact",
-                extra={"topic": name},
-            )
-        limit = actual.get("max.message.bytes")
-        topics.append(Topic(name, counts[name], int(limit) if limit else None))
-    return topics
+    settings, names = cluster.settings, [topic.name for topic in wanted]
+    brokers = await cluster.connect()
+    async with asyncio.timeout(settings.request_timeout_seconds):
+        existing = (await brokers.describe(names)).topics
+        if missing := [topic for topic in wanted if topic.name not in existing]:
+            await create_topics(brokers, missing, settings)
+        shapes = await _shapes(brokers, names)
+        configs = await _configs(brokers, names)
+    for topic in wanted:
+        if topic.is_compacted and _forgets_keys(configs.get(topic.name, {})):
+            _object_to_deletion(topic, settings)
+    return [Topic(name, *shapes[name], configs.get(name, {})) for name in names]
 
 
-async def _create(admin: AIOKafkaAdminClient, missing: list[Wanted], may_create: bool) -> None:
-    if not may_create:
-        names = ", ".join(topic.name for topic in missing)
-        raise Misconfigured(f"no topic {names}: it does not exist, or an ACL is missing for it")
-    cluster = await admin.describe_cluster()
-    brokers = [broker["node_id"] for broker in cluster["brokers"]]
-    if cluster["controller_id"] not in (*brokers, -1):
-        return  # the embedded broker, which creates a topic when it is first named
-    if cluster["controller_id"] == -1:
-        raise ClusterError("cannot create topics while the cluster has no controller")
-    replicas = min(3, len(brokers))
-    topics = [
-        NewTopic(name, count, replicas, None, dict(config)) for name, count, config in missing
-    ]
-    response = await admin.create_topics(topics)
-    for name, code, *details in response.topic_errors:
-        error = errors.for_code(code)
-        if error is errors.NoError:
-            log.info("created a topic", extra={"topic": name})
-        elif error is errors.TopicAuthorizationFailedError:
-            raise Misconfigured(f"not authorized: an ACL is missing to see or create topic {name}")
-        elif error is not errors.TopicAlreadyExistsError:
-            raise ClusterError(f"cannot create topic {name}: {error.message} {details[0] or ''}")
+def _forgets_keys(config: Mapping[str, str]) -> bool:
+    limits = {config.get("retention.ms"), config.get("retention.bytes", "-1")}
+    return "delete" in config.get("cleanup.policy", "").lower() and limits != {"-1"}
 
 
-async def _partition_counts(admin: AIOKafkaAdminClient, names: set[str]) -> dict[str, int]:
+def _object_to_deletion(topic: Wanted, settings: ClusterSettings) -> None:
+    if topic.is_only_copy and settings.require_compaction:
+        raise Misconfigured(
+            f"topic {topic.name} would lose its records as they age: run kafka-configs.sh --alter "
+            f"--topic {topic.name} --add-config cleanup.policy=compact, "
+            "or set require_compaction to false"
+        )
+    log.warning(
+        "a topic that must keep every key will lose old ones; set cleanup.policy=compact",
+        extra={"topic": topic.name},
+    )
+
+
+async def _shapes(brokers: Brokers, names: list[str]) -> dict[str, TopicShape]:
     """Waits for topics that were only just created."""
     while True:
-        described = await admin.describe_topics(sorted(names))
-        counts = {topic["topic"]: len(topic["partitions"]) for topic in described}
-        if all(map(counts.get, names)):
-            return counts
+        shapes = (await brokers.describe(names)).topics
+        if all(name in shapes and shapes[name].partition_count for name in names):
+            return shapes
         await asyncio.sleep(0.05)
 
 
-async def _configs(admin: AIOKafkaAdminClient, names: Iterable[str]) -> dict[str, dict[str, str]]:
+async def _configs(brokers: Brokers, names: Iterable[str]) -> dict[str, dict[str, str]]:
     """Empty for a topic whose settings may not be read, which takes an ACL of its own."""
-    resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
+    resources = [(ConfigResourceType.TOPIC, name, None) for name in names]
     try:
-        (response,) = await admin.describe_configs(resources)
+        response = await brokers.ask(DescribeConfigsRequest(resources))
     except errors.IncompatibleBrokerVersion:
         return {}
     return {
-        name: {entry[0]: entry[1] for entry in entries}
+        name: {entry[0]: entry[1] for entry in entries if entry[1] is not None}
         for _, _, _, name, entries in response.resources
     }

@@ -8,7 +8,7 @@ from typing import Any
 from greekstream.contracts.symbols import spellings
 from greekstream.kafka.client import Writer, read_table
 from greekstream.kafka.cluster import Cluster
-from greekstream.kafka.topics import BOOK_CONFIG, Topic, Wanted, open_topics
+from greekstream.kafka.topics import Topic, input_table, open_topics
 from greekstream.messages.decoding import BadRecord, decode_key
 from greekstream.messages.parameters import Parameters, decode_parameters, encode_parameters
 from greekstream.messages.subscription import (
@@ -31,8 +31,10 @@ async def subscribe(
     dropped: list[str] = []
     if replace:
         ids, underlyings = {o.id for o in options}, {o.underlying for o in options}
-        subscribed = await _underlyings_by_id(cluster, topic, settings)
-        dropped = [key for key, of in subscribed.items() if of in underlyings and key not in ids]
+        subscribed = await _subscribed(cluster, topic, settings)
+        dropped = [
+            key for key, (of, _) in subscribed.items() if of in underlyings and key not in ids
+        ]
     records = ((option.id.encode(), encode_subscription(option)) for option in options)
     total = len(options) + len(dropped)
     async with Writer(cluster) as writer:
@@ -43,22 +45,35 @@ async def subscribe(
 
 
 async def unsubscribe(
-    settings: BookSettings, ids: Iterable[str], underlyings: Collection[str]
+    settings: BookSettings,
+    ids: Collection[str],
+    underlyings: Collection[str],
+    *,
+    expired_by: int | None = None,
 ) -> tuple[int, list[str]]:
-    """Returns how many options were dropped, and the names that matched none."""
+    """Returns how many options were dropped, and the names that matched none.
+
+    `expired_by` narrows the choice to those expired then, and by itself chooses from all.
+    """
     cluster, topic = await _open(settings, settings.subscriptions_topic)
-    subscribed = await _underlyings_by_id(cluster, topic, settings)
-    dropped = {key for key, of in subscribed.items() if of in underlyings}
-    unknown = sorted(set(underlyings) - set(subscribed.values()))
+    subscribed = await _subscribed(cluster, topic, settings)
+    dropped = {key for key, (of, _) in subscribed.items() if of in underlyings}
+    unknown = sorted(set(underlyings) - {of for of, _ in subscribed.values()})
     unlisted = []
     for name in ids:
         found = subscribed.keys() & {name, *spellings(name)}
         dropped |= found
         if not found:
             unlisted.append(name)
-    async with Writer(cluster) as writer:
+    if expired_by is None:
         # The unlisted too: a worker may hold an option whose last record here is a bad one.
-        await writer.write(topic, _tombstones([*sorted(dropped), *unlisted]))
+        keys = [*sorted(dropped), *unlisted]
+    else:
+        chosen = dropped if ids or underlyings else subscribed
+        dropped = {key for key in chosen if subscribed[key][1] <= expired_by}
+        keys = sorted(dropped)
+    async with Writer(cluster) as writer:
+        await writer.write(topic, _tombstones(keys))
     return len(dropped), unknown + unlisted
 
 
@@ -84,20 +99,22 @@ async def write_parameters(
 
 async def _open(settings: ClusterSettings, name: str) -> tuple[Cluster, Topic]:
     cluster = Cluster(settings)
-    (topic,) = await open_topics(cluster, Wanted(name, config=BOOK_CONFIG))
+    (topic,) = await open_topics(cluster, input_table(name))
     return cluster, topic
 
 
-async def _underlyings_by_id(
+async def _subscribed(
     cluster: Cluster, topic: Topic, settings: BookSettings
-) -> dict[str, str]:
+) -> dict[str, tuple[str, int]]:
+    """Each option's underlying and expiry, by its id."""
+
     def decode(key: str | None, value: bytes) -> Subscription:
         return decode_subscription(key, value, settings.expiry_time_of_day)
 
-    subscribed: dict[str, str] = {}
+    subscribed: dict[str, tuple[str, int]] = {}
     async for key, option in _good_records(cluster, topic, decode):
         if option:
-            subscribed[option.id] = option.underlying
+            subscribed[option.id] = (option.underlying, option.expiry)
         else:
             subscribed.pop(key or "", None)
     return subscribed

@@ -58,6 +58,9 @@ class Intake:
             return fault
         return None
 
+    def end_batch(self) -> None:
+        self._engine.evict_idle()
+
 
 def _from_the_future(tick: Tick, sent: int) -> BadRecord:
     what = format_time(tick.time) if tick.time else f"the Kafka timestamp, {sent // 1000},"

@@ -1,6 +1,7 @@
-"""One life of the worker: from an empty engine, to a failure or a request to stop."""
+"""One stretch of work with Kafka: from connecting, to a failure or a request to stop."""
 
 import asyncio
+import gc
 import logging
 import threading
 import uuid
@@ -9,17 +10,22 @@ from time import monotonic
 from greekstream.engine import Engine, Pacing
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import ClusterError, Misconfigured
-from greekstream.kafka.loop import Breath
-from greekstream.kafka.topics import BOOK_CONFIG, STATE_CONFIG, Topic, Wanted, open_topics
+from greekstream.kafka.loop import TimeSlice
+from greekstream.kafka.reader import high_watermarks
+from greekstream.kafka.topics import Topic
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
 from greekstream.service.compacted.follower import Follower
+from greekstream.service.compacted.replica import Replica
 from greekstream.service.intake import Intake
 from greekstream.service.main_loop import MainLoop
+from greekstream.service.memory import Memory
+from greekstream.service.ownership import Ownership
 from greekstream.service.publishing.delivery import AtLeastOnce, Delivery, Destination, ExactlyOnce
 from greekstream.service.publishing.publisher import Publisher
 from greekstream.service.ticks import TickConsumer
+from greekstream.service.topic_plan import Topics, open_worker_topics
 from greekstream.service.watchdog import Watchdog
 from greekstream.settings import MIN_BATCH_BYTES, Settings
 from greekstream.times import SECOND
@@ -32,11 +38,12 @@ _CENSUS_SHARE = 0.005  # of the time, however large the book
 
 class Session:
     def __init__(
-        self, settings: Settings, metrics: Metrics, health: Health, max_batch_bytes: int
+        self, settings: Settings, metrics: Metrics, health: Health, memory: Memory
     ) -> None:
-        self.max_batch_bytes = max_batch_bytes
+        self.max_batch_bytes = memory.max_request_bytes
         self._settings, self._metrics, self._health = settings, metrics, health
-        self._pipeline: MainLoop | None = None
+        self._memory = memory
+        self._ownership: Ownership | None = None
         self._ticks: TickConsumer | None = None
 
     async def run(self, stop: threading.Event) -> None:
@@ -50,73 +57,100 @@ class Session:
         finally:
             self._health.has_joined = self._health.reaches_broker = False
             if self._ticks:
-                # Spares the group the session timeout, if the broker is there to be told.
-                leaving = asyncio.create_task(self._ticks.leave())
-                await asyncio.wait([leaving], timeout=_LEAVE_SECONDS)
+                await self._ticks.leave(_LEAVE_SECONDS)
 
     async def _drain(self) -> None:
-        if self._pipeline is None:
+        if self._ownership is None:
             return
         try:
             async with asyncio.timeout(self._settings.shutdown_timeout_seconds):
-                await self._pipeline.stop()
+                await self._ownership.stop()
         except TimeoutError:
             raise ClusterError("shutdown_timeout_seconds passed before the last commit") from None
 
     async def _work(self) -> None:
         settings, metrics, health = self._settings, self._metrics, self._health
-        cluster = Cluster(settings)
-        topics = await open_topics(cluster, *_wanted(settings))
-        ticks_topic, subscriptions, parameters, prices, dead_letters, state = topics
+        memory, time_slice = self._memory, TimeSlice(health.beat)
+        cluster = Cluster(settings, memory.brokers)
+        memory.brokers = (await cluster.connect()).listed
+        topics = await open_worker_topics(cluster, settings)
         health.reaches_broker = True
-        self._fit_batches_to(prices, dead_letters, state)
+        self._fit_batches_to(topics.written)
+        self._note_replaced(topics.every)
 
-        engine = Engine(
-            settings,
-            _pacing(settings),
-            max_record_bytes=self.max_batch_bytes,
-            max_idle_symbols=settings.max_idle_symbols,
-            outcomes=metrics.ticks,
-        )
+        replica = await self._keep_or_replace_replica(cluster, topics)
         signature = [("writer", uuid.uuid4().hex.encode())]
-        followed = (state, subscriptions, parameters)
-        follower = Follower(cluster, settings, engine, followed, signature, health.beat)
+        follower = Follower(cluster, topics, replica, memory.in_flight, signature)
         # Before joining: the group should not wait, with nothing priced, for a book to load.
-        await follower.load()
+        await follower.load(time_slice)
 
-        ticks = self._ticks = TickConsumer(cluster, settings, metrics)
-        destination = Destination(
-            cluster, settings, metrics, self.max_batch_bytes, state, signature
-        )
+        ticks = self._ticks = TickConsumer(cluster, settings, metrics, memory, topics.ticks)
+        sizes = (self.max_batch_bytes, memory.max_request_bytes)
+        destination = Destination(cluster, settings, metrics, topics, *sizes, signature)
         delivery: Delivery = (
             ExactlyOnce(destination)
             if settings.delivery == "exactly-once"
             else AtLeastOnce(destination, ticks.commit)
         )
-        breath = Breath(health.beat)
-        publisher = Publisher(engine, delivery, destination, (prices, dead_letters), breath)
-        intake = Intake(engine, settings, metrics)
-        pipeline = self._pipeline = MainLoop(
-            settings, engine, ticks, intake, follower, publisher, delivery, breath, health
-        )
-        watchdog = Watchdog(settings, pipeline, metrics, health)
+        intake = Intake(replica.engine, settings, metrics)
+        publisher = Publisher(replica, memory.in_flight, delivery, destination, time_slice)
+        ownership = Ownership(settings, memory, ticks, follower, publisher, delivery, health)
+        self._ownership = ownership
+        main_loop = MainLoop(settings, ticks, intake, publisher, ownership, time_slice)
+        watchdog = Watchdog(cluster, settings, main_loop, ownership, metrics, health)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(pipeline.run())
+            tasks.create_task(main_loop.run())
             tasks.create_task(follower.follow_state())
-            tasks.create_task(follower.follow_book())
+            tasks.create_task(follower.follow_inputs())
             tasks.create_task(watchdog.keep_time())
-            tasks.create_task(watchdog.probe(cluster, (ticks_topic, prices, *followed), follower))
-            tasks.create_task(self._keep_census(engine))
+            tasks.create_task(watchdog.watch_topics(topics, ticks))
+            tasks.create_task(watchdog.watch_readers(topics, follower))
+            tasks.create_task(self._keep_census(replica.engine))
 
-    def _fit_batches_to(self, *topics: Topic) -> None:
+    def _fit_batches_to(self, topics: list[Topic]) -> None:
         for topic in topics:
-            if topic.max_batch_bytes is None:
-                continue
-            if topic.max_batch_bytes < MIN_BATCH_BYTES:
+            limit = int(topic.config.get("max.message.bytes", self.max_batch_bytes))
+            if limit < MIN_BATCH_BYTES:
                 raise Misconfigured(
                     f"topic {topic.name} needs a max.message.bytes of {MIN_BATCH_BYTES} or more"
                 )
-            self.max_batch_bytes = min(self.max_batch_bytes, topic.max_batch_bytes)
+            self.max_batch_bytes = min(self.max_batch_bytes, limit)
+
+    def _note_replaced(self, topics: list[Topic]) -> None:
+        for topic in topics:
+            if self._memory.topic_ids.get(topic.name, topic.id) != topic.id:
+                self._memory.replaced_topics.add(topic.name)
+                log.error(
+                    "a topic was deleted, and its records are gone", extra={"topic": topic.name}
+                )
+            self._memory.topic_ids[topic.name] = topic.id
+
+    async def _keep_or_replace_replica(self, cluster: Cluster, topics: Topics) -> Replica:
+        memory, size = self._memory, self.max_batch_bytes
+        if kept := memory.replica:
+            places = [place for topic in topics.inputs for place in topic.partitions]
+            if kept.can_go_on(topics.inputs, await high_watermarks(cluster, places), size):
+                kept.rejections.report_again()
+                if topics.state.name in memory.replaced_topics:
+                    kept.engine.own(())
+                    kept.engine.resave()  # this worker has the only copy of the last ticks
+                else:
+                    kept.engine.forget_market()  # it is ahead of the last commit
+                return kept
+            memory.replica = kept = None
+            gc.collect()  # the old book, before a new one is loaded
+        memory.replica = Replica(self._settings, self._new_engine(), topics.inputs, size)
+        return memory.replica
+
+    def _new_engine(self) -> Engine:
+        settings = self._settings
+        return Engine(
+            settings,
+            _pacing(settings),
+            max_record_bytes=self.max_batch_bytes,
+            max_idle_symbols=settings.max_idle_symbols,
+            outcomes=self._metrics.ticks,
+        )
 
     async def _keep_census(self, engine: Engine) -> None:
         warnings = Throttle(60)
@@ -133,21 +167,11 @@ class Session:
             await asyncio.sleep(min(max(0.5, (monotonic() - started) / _CENSUS_SHARE), 15))
 
 
-def _wanted(settings: Settings) -> list[Wanted]:
-    return [
-        Wanted(settings.ticks_topic, settings.partitions),
-        Wanted(settings.subscriptions_topic, config=BOOK_CONFIG),
-        Wanted(settings.parameters_topic, config=BOOK_CONFIG),
-        Wanted(settings.prices_topic, settings.partitions),
-        Wanted(settings.dead_letter_topic),
-        Wanted(settings.own_state_topic, config=STATE_CONFIG),
-    ]
-
-
 def _pacing(settings: Settings) -> Pacing:
     return Pacing(
         settings.min_move,
         round(settings.min_interval_seconds * SECOND),
         round(settings.max_hold_seconds * SECOND),
         round((settings.refresh_interval_seconds or 0) * SECOND),
+        round(settings.quote_interval_seconds * SECOND) if settings.conflate else 0,
     )

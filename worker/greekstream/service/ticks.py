@@ -4,12 +4,17 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Collection
 from time import monotonic
+from typing import NamedTuple
 
 from aiokafka import ConsumerRebalanceListener, ConsumerRecord, TopicPartition, errors
 
 from greekstream.kafka.cluster import Cluster
-from greekstream.kafka.reader import Offsets
+from greekstream.kafka.internals import clients
+from greekstream.kafka.reader import Commits, Offsets
+from greekstream.kafka.topics import Topic
 from greekstream.monitoring.metrics import Metrics
+from greekstream.service.bookmarks import Bookmark, first_partitions, read_bookmark
+from greekstream.service.memory import Memory
 from greekstream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -19,33 +24,48 @@ _POLL_MS = 25  # also how soon a change to the book, or a price held back, is pu
 _SYNC_SECONDS = 0.5
 
 
+class Start(NamedTuple):
+    """Where a partition is taken up, and what the group's offsets say of it."""
+
+    partition: int
+    offset: int
+    end: int
+    was_committed: bool
+    bookmark: Bookmark | None
+    first_partitions: int
+
+
 class Assignment:
     """The partitions of one generation of the group, and how far each has been read."""
 
     def __init__(self, partitions: Collection[TopicPartition]) -> None:
         self.partitions = sorted(partitions)
+        self.numbers = [place.partition for place in self.partitions]
         self.is_revoked = False
         self.next_offset: dict[int, int] = {}  # after the last record given to the engine
-        self._committed: dict[int, int] = {}
+        self.bookmarks: dict[int, Bookmark] = {}
+        self._committed: dict[int, tuple[int, Bookmark]] = {}
 
-    def start_at(self, partition: int, offset: int, committed: int | None) -> None:
-        self.next_offset[partition] = offset
-        self._committed[partition] = -1 if committed is None else committed
+    def mark_handed_over(self) -> None:
+        self.bookmarks = {n: b._replace(is_handed_over=True) for n, b in self.bookmarks.items()}
 
-    def take_uncommitted(self) -> Offsets:
-        offsets = {
-            place: self.next_offset[place.partition]
-            for place in self.partitions
-            if self.next_offset[place.partition] != self._committed[place.partition]
-        }
-        self._committed = dict(self.next_offset)
-        return offsets
+    def take_uncommitted(self) -> Commits:
+        commits = {}
+        for place, number in zip(self.partitions, self.numbers, strict=True):
+            offset, bookmark = latest = self.next_offset[number], self.bookmarks[number]
+            if latest != self._committed.get(number):
+                commits[place], self._committed[number] = (offset, bookmark.encode()), latest
+        return commits
 
 
 class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, cluster: Cluster, settings: Settings, metrics: Metrics) -> None:
+    def __init__(
+        self, cluster: Cluster, settings: Settings, metrics: Metrics, memory: Memory, topic: Topic
+    ) -> None:
         self.assignment: Assignment | None = None
-        self._settings, self._metrics = settings, metrics
+        self._settings, self._metrics, self._memory = settings, metrics, memory
+        self._partition_count = self._shared_out = topic.partition_count
+        self._has_resumed = False
         self._synced_at = 0.0
         self._consumer = cluster.consumer(
             group_id=settings.group_id,
@@ -62,10 +82,23 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         """`hand_over` runs before each rebalance, and must not raise: aiokafka would hide it."""
         self._hand_over = hand_over
         await self._consumer.start()
+        if self._settings.group_instance_id is None:
+            clients.join_as(self._consumer, self._memory.member_id)
         self._consumer.subscribe([self._settings.ticks_topic], listener=self)
 
-    async def leave(self) -> None:
-        await self._consumer.stop()
+    async def leave(self, seconds: float) -> None:
+        """Spares the group the session timeout, if the broker is there to be told."""
+        before = clients.member_id(self._consumer) or self._memory.member_id
+        await asyncio.wait([asyncio.create_task(self._consumer.stop())], timeout=seconds)
+        self._memory.member_id = clients.member_id(self._consumer) or before
+
+    async def share_out(self, partition_count: int) -> None:
+        """Has the group take up partitions that were added. Its leader alone may be slow to."""
+        self._partition_count = max(self._partition_count, partition_count)
+        if self.assignment and self._shared_out < partition_count:
+            self._shared_out = partition_count
+            log.info("the tick topic has grown", extra={"partitions": partition_count})
+            await clients.rejoin(self._consumer)
 
     async def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         if self.assignment is not None:
@@ -85,19 +118,44 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._consumer.getmany(timeout_ms=_POLL_MS)  # raises the group's errors
         return self.assignment
 
-    async def resume(self, assignment: Assignment) -> None:
+    async def resume(self, assignment: Assignment) -> list[Start]:
         """Reads on from the committed offsets, which are final once former owners are fenced."""
-        consumer, places = self._consumer, assignment.partitions
         async with asyncio.timeout(self._settings.request_timeout_seconds):
-            committed = await asyncio.gather(*map(consumer.committed, places))
-            new = [place for place, at in zip(places, committed, strict=True) if at is None]
-            is_latest = self._settings.start_from == "latest"
-            edges = await (consumer.end_offsets if is_latest else consumer.beginning_offsets)(new)
-        for place, offset in zip(places, committed, strict=True):
-            assignment.start_at(place.partition, edges.get(place, offset), offset)
+            starts = await self._find_starts(assignment)
+        for place, start in zip(assignment.partitions, starts, strict=True):
+            assignment.next_offset[start.partition] = start.offset
             if not assignment.is_revoked:
-                consumer.seek(place, assignment.next_offset[place.partition])
-                consumer.resume(place)
+                self._consumer.seek(place, start.offset)
+                self._consumer.resume(place)
+        return starts
+
+    async def _find_starts(self, assignment: Assignment) -> list[Start]:
+        consumer, topic, ours = self._consumer, self._settings.ticks_topic, assignment.partitions
+        count = max(self._partition_count, *(n + 1 for n in assignment.numbers), 0)
+        every = [TopicPartition(topic, number) for number in range(count)]
+        committed = await clients.committed(consumer, every)
+        first = first_partitions(committed, count)
+        if topic in self._memory.replaced_topics:
+            first = 0  # all of it is new to the group
+        new = [place for place in ours if place not in committed]
+        oldest, ends = await consumer.beginning_offsets(new), await consumer.end_offsets(ours)
+
+        def start_of(place: TopicPartition) -> Start:
+            if found := committed.get(place):
+                offset = found.offset
+            else:
+                # `start_from` is for a new group. Added partitions hold only ticks that it is owed.
+                is_latest = self._settings.start_from == "latest" and place.partition < first
+                offset = (ends if is_latest else oldest)[place]
+            return Start(
+                place.partition, offset, ends[place], bool(found), read_bookmark(found), first
+            )
+
+        # A static member comes back with no rebalance, though the topic may have grown meanwhile.
+        if not self._has_resumed and set(every[first:]) - committed.keys() - set(ours):
+            self._shared_out = first
+        self._has_resumed = True
+        return list(map(start_of, ours))
 
     async def poll(self, assignment: Assignment) -> list[ConsumerRecord]:
         """The records of the poll before must all have been given to the engine."""
@@ -121,7 +179,7 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             for place in assignment.partitions
         )
 
-    async def commit(self, offsets: Offsets) -> None:
+    async def commit(self, offsets: Commits) -> None:
         if offsets:
             async with asyncio.timeout(self._settings.request_timeout_seconds):
                 await self._consumer.commit(offsets)

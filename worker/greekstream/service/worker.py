@@ -1,6 +1,5 @@
-"""The worker. It recovers in one way from every failure: afresh, from the last commit."""
+"""The worker. It recovers from every failure in one way: a new session, from the last commit."""
 
-import gc
 import logging
 import random
 import threading
@@ -12,6 +11,7 @@ from greekstream.kafka.loop import run_alone, unless_stopped
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.metrics import Metrics
 from greekstream.pricing.chain import warm_up
+from greekstream.service.memory import Memory
 from greekstream.service.session import Session
 from greekstream.settings import MIN_BATCH_BYTES, Settings
 
@@ -28,7 +28,7 @@ class Worker:
         self.metrics = Metrics(self.health)
         self.stop = threading.Event()
         self._settings = settings
-        self._max_batch_bytes = settings.max_batch_bytes
+        self._memory = Memory(settings.max_batch_bytes)
 
     def check_cluster(self) -> None:
         """Raises ClusterError for a bad address or password, which `run` takes for an outage."""
@@ -40,29 +40,30 @@ class Worker:
         backoff = _FIRST_BACKOFF_SECONDS
         while not self.stop.is_set():
             started = monotonic()
-            cause = self._connect()
+            cause = self._run_session()
             if cause is None:
                 break
             if monotonic() - started > _STEADY_SECONDS:
                 backoff = _FIRST_BACKOFF_SECONDS
             self.metrics.reconnects.inc()
             log.warning("starting again from the last commit", extra={"cause": cause})
-            gc.collect()  # the old book, before a new one is loaded
             self.stop.wait(random.uniform(backoff / 2, backoff))
             backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
         log.info("stopped")
 
-    def _connect(self) -> str | None:
-        """Returns why the connection was lost, or None if it was asked to stop."""
+    def _run_session(self) -> str | None:
+        """Returns why it failed, or None if it was asked to stop."""
         self.health.beat()
-        connection = Session(self._settings, self.metrics, self.health, self._max_batch_bytes)
+        session = Session(self._settings, self.metrics, self.health, self._memory)
         try:
-            run_alone(connection.run(self.stop))
+            run_alone(session.run(self.stop))
         except BatchTooLarge as error:
-            if connection.max_batch_bytes <= MIN_BATCH_BYTES:
+            if session.max_batch_bytes <= MIN_BATCH_BYTES:
                 raise Misconfigured(f"{error}, at {MIN_BATCH_BYTES} bytes") from None
-            self._max_batch_bytes = max(connection.max_batch_bytes // 2, MIN_BATCH_BYTES)
-            return f"{error}; batches are now at most {self._max_batch_bytes} bytes"
+            size = self._memory.max_request_bytes = max(
+                session.max_batch_bytes // 2, MIN_BATCH_BYTES
+            )
+            return f"{error}; batches are now at most {size} bytes"
         except Misconfigured:
             raise
         except ClusterError as error:

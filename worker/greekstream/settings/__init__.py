@@ -9,10 +9,11 @@ from greekstream.settings.fields import ENV_PREFIX, topic_name
 from greekstream.settings.pricing import ExpirySettings, PricingSettings
 from greekstream.settings.registry import RegistrationSettings, RegistrySettings
 from greekstream.settings.risk import LiveRiskSettings, RiskSettings
-from greekstream.settings.worker import MIN_BATCH_BYTES, WorkerSettings
+from greekstream.settings.worker import MAX_BATCH_BYTES, MIN_BATCH_BYTES, WorkerSettings
 
 __all__ = [
     "ENV_PREFIX",
+    "MAX_BATCH_BYTES",
     "MIN_BATCH_BYTES",
     "BookSettings",
     "ClusterSettings",

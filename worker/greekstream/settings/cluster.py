@@ -13,10 +13,14 @@ from pydantic import (
     SecretStr,
     model_validator,
 )
+from pydantic_settings import NoDecode
 
+from greekstream.messages.feeds import as_table
 from greekstream.settings.fields import Group, Topic
 
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::(\d{1,5}))?")
+
+_MSK_HOST = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com")
 
 
 def _addresses(text: str) -> str:
@@ -30,6 +34,21 @@ def _addresses(text: str) -> str:
 
 def _joined(value: Any) -> Any:
     return ",".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _sendable(extensions: dict[str, str]) -> dict[str, str]:
+    """By RFC 7628."""
+    for name, value in extensions.items():
+        if not re.fullmatch("[A-Za-z]+", name) or name == "auth":
+            raise ValueError(f"{name!r:.50} cannot be a name: use letters alone, and not auth")
+        if not re.fullmatch("[ -~]+", value):
+            raise ValueError(f"{name} needs a value, in printable ASCII")
+    return extensions
+
+
+Extensions = Annotated[
+    dict[str, str], NoDecode, BeforeValidator(as_table), AfterValidator(_sendable)
+]
 
 
 class ClusterSettings(Group):
@@ -46,12 +65,18 @@ class ClusterSettings(Group):
     risk_topic: Topic = Field("options.risk", description="Portfolios' totals, with `risk`.")
     dead_letter_topic: Topic = Field("options.dead-letters", description="Rejected records.")
     create_topics: bool = Field(True, description="Create missing topics.")
+    require_compaction: bool = Field(
+        True, description="Refuse an input topic that would lose its records as they age."
+    )
     partitions: int = Field(6, ge=1, description="Partitions of a new tick or price topic.")
     connect_timeout_seconds: PositiveFloat = Field(
         10, description="How long a command waits for its first connection."
     )
     request_timeout_seconds: float = Field(
         30, ge=1, description="How long a request or a delivery may take."
+    )
+    connection_idle_seconds: PositiveFloat = Field(
+        120, description="An idle connection is closed after this, before a gateway drops it."
     )
     fetch_max_wait_ms: int = Field(
         250, ge=1, le=900, description="How long the broker may hold an empty fetch."
@@ -67,9 +92,9 @@ class ClusterSettings(Group):
     ssl_check_hostname: bool = Field(
         True, description="Match the broker's name to its certificate."
     )
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] = Field(
-        "PLAIN", description="As in any Kafka client."
-    )
+    sasl_mechanism: Literal[
+        "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"
+    ] = Field("PLAIN", description="As in any Kafka client.")
     sasl_username: str | None = Field(None, description="The user, or the OAuth client id.")
     sasl_password: SecretStr | None = Field(None, description="Its password or client secret.")
     sasl_password_file: Path | None = Field(None, description="A file with that password.")
@@ -77,6 +102,17 @@ class ClusterSettings(Group):
     oauth_token_file: Path | None = Field(None, description="A file with it, read at each login.")
     oauth_token_url: HttpUrl | None = Field(None, description="Endpoint for client credentials.")
     oauth_scope: str | None = Field(None, description="The scope to ask that endpoint for.")
+    oauth_extensions: Extensions = Field(
+        {}, description="Sent with the token, as logicalCluster=lkc-1,identityPoolId=pool-1."
+    )
+    aws_region: Annotated[str, Field(pattern=r"^[a-z0-9-]+$")] | None = Field(
+        None, description="For AWS_MSK_IAM. Default: the one in the brokers' names."
+    )
+
+    @property
+    def msk_region(self) -> str | None:
+        named = _MSK_HOST.search(self.bootstrap_servers)
+        return self.aws_region or (named[1] if named else None)
 
     @model_validator(mode="after")
     def _credentials_match_protocol(self) -> Self:
@@ -92,6 +128,10 @@ class ClusterSettings(Group):
             self.oauth_token_url.username or self.oauth_token_url.password
         ):
             raise ValueError("oauth_token_url takes its login from sasl_username and sasl_password")
+        return self
+
+    @model_validator(mode="after")
+    def _credentials_match_mechanism(self) -> Self:
         has_token = self.oauth_token or self.oauth_token_file
         if self.sasl_mechanism == "OAUTHBEARER":
             if not has_token and not self.oauth_token_url:
@@ -100,7 +140,18 @@ class ClusterSettings(Group):
                 )
         elif has_token or self.oauth_token_url:
             raise ValueError("an OAuth token needs sasl_mechanism OAUTHBEARER")
-        has_login = self.sasl_username and (self.sasl_password or self.sasl_password_file)
-        if "SASL" in self.security_protocol and not has_token and not has_login:
+        elif self.oauth_extensions:
+            raise ValueError("oauth_extensions needs sasl_mechanism OAUTHBEARER")
+        password = self.sasl_password or self.sasl_password_file
+        if self.sasl_mechanism == "AWS_MSK_IAM":
+            if self.sasl_username or password:
+                raise ValueError("AWS_MSK_IAM takes AWS's own credentials, and no SASL login")
+            if self.msk_region is None:
+                raise ValueError("AWS_MSK_IAM needs aws_region")
+        elif self.aws_region:
+            raise ValueError("aws_region needs sasl_mechanism AWS_MSK_IAM")
+        elif "SASL" in self.security_protocol and not (
+            has_token or (self.sasl_username and password)
+        ):
             raise ValueError("SASL needs sasl_username, and sasl_password or sasl_password_file")
         return self

@@ -10,6 +10,7 @@ from pydantic import (
 from greekstream.settings.fields import Group, OrPercentage, Topic
 
 MIN_BATCH_BYTES = 16_384
+MAX_BATCH_BYTES = 900_000  # by default: some services take no request above a megabyte
 
 
 class WorkerSettings(Group):
@@ -30,7 +31,7 @@ class WorkerSettings(Group):
         "none", description="Of the batches sent."
     )
     max_batch_bytes: int = Field(
-        900_000, ge=MIN_BATCH_BYTES, description="The largest batch, and so record, sent."
+        MAX_BATCH_BYTES, ge=MIN_BATCH_BYTES, description="The largest request, batch and record."
     )
     commit_interval_seconds: PositiveFloat | None = Field(
         None, description="Between commits. Default: 1, or 0.1 for exactly-once."
@@ -42,6 +43,9 @@ class WorkerSettings(Group):
         0, ge=0, lt=1, description="Hold back a smaller relative spot move."
     )
     min_interval_seconds: float = Field(0, ge=0, description="Between an underlying's prices.")
+    quote_interval_seconds: float = Field(
+        0.5, ge=0, description="With conflate, option quotes republish a chain at most this often."
+    )
     max_hold_seconds: PositiveFloat = Field(1, description="A small move is priced after this.")
     max_clock_skew_seconds: float = Field(
         30, ge=0, description="A tick further ahead of the clock is a dead letter."

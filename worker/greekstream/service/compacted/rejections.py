@@ -22,15 +22,18 @@ _MAX_KEY_BYTES = 1_024
 _MAX_PENDING_BYTES = 64 << 20
 _PENDING_OVERHEAD = 1_024
 
+_Waiting = dict[bytes, list[tuple[DeadLetter, Rejection]]]
+
 
 class Rejections:
     def __init__(self) -> None:
         self._notes: dict[bytes, Rejection] = {}
-        self._pending: dict[bytes, list[tuple[DeadLetter, Rejection]]] = {}
-        self._pending_bytes = 0
+        self._pending: _Waiting = {}
+        self._pending_bytes = 0  # a record is pending until its note has been read back
+        self._unreported: _Waiting = {}
 
     def __bool__(self) -> bool:
-        return bool(self._pending)
+        return bool(self._unreported)
 
     def saved_value(self, record: ConsumerRecord) -> bytes | None:
         """The good value that was in force when this very record was first rejected."""
@@ -47,25 +50,26 @@ class Rejections:
         letter = dead_letter(record, fault)
         if self._pending_bytes < _MAX_PENDING_BYTES:
             self._pending.setdefault(key, []).append((letter, note))
+            self._unreported.setdefault(key, []).append((letter, note))
             self._pending_bytes += _size(letter)
             if self._pending_bytes >= _MAX_PENDING_BYTES:
                 log.error("too many bad records at once; the rest are reported at the next start")
 
     def noted(self, key: bytes, note: Rejection) -> None:
         self._notes[key] = note
-        for letter, waiting in self._pending.pop(key, ()):
-            if _covers(note, waiting):
-                self._pending_bytes -= _size(letter)
-            else:
-                self._pending.setdefault(key, []).append((letter, waiting))
+        self._pending_bytes -= sum(map(_size, _drop_covered(self._pending, key, note)))
+        _drop_covered(self._unreported, key, note)
 
     def take(self) -> Iterator[tuple[DeadLetter, bytes, Rejection]]:
         """Each unreported record, with the key and the value of its note."""
-        pending, self._pending, self._pending_bytes = self._pending, {}, 0
-        for key, entries in pending.items():
+        unreported, self._unreported = self._unreported, {}
+        for key, entries in unreported.items():
             for letter, note in entries:
-                self._notes[key] = note
                 yield letter, key, note
+
+    def report_again(self) -> None:
+        """After a failure: all whose notes do not turn up when the state is read."""
+        self._unreported = {key: list(entries) for key, entries in self._pending.items()}
 
 
 def dead_letter(record: ConsumerRecord, fault: BadRecord) -> DeadLetter:
@@ -77,6 +81,13 @@ def _note_key(record: ConsumerRecord) -> bytes:
     source = f"{record.topic}:{record.partition}:".encode()
     key: bytes = record.key or b""
     return REJECTION_PREFIX + source + key[:_MAX_KEY_BYTES]
+
+
+def _drop_covered(waiting: _Waiting, key: bytes, note: Rejection) -> list[DeadLetter]:
+    entries = waiting.pop(key, [])
+    if left := [entry for entry in entries if not _covers(note, entry[1])]:
+        waiting[key] = left
+    return [letter for letter, other in entries if _covers(note, other)]
 
 
 def _covers(note: Rejection, other: Rejection) -> bool:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.internals.joined_batch import Headers, JoinedBatch, is_worth_joining
-from greekstream.kafka.reader import Offsets
-from greekstream.kafka.topics import Topic
+from greekstream.kafka.internals.lz4_batch import Lz4Batch
+from greekstream.kafka.reader import Commits
 from greekstream.monitoring.metrics import Metrics
 from greekstream.service.publishing.outbox import Outbox
+from greekstream.service.topic_plan import Topics
 from greekstream.settings import Settings
 
 
@@ -26,21 +27,28 @@ class Destination(NamedTuple):
     cluster: Cluster
     settings: Settings
     metrics: Metrics
+    topics: Topics
     max_batch_bytes: int
-    state_topic: Topic
+    max_request_bytes: int
     state_headers: Headers
 
     async def open_outbox(self, **options: Any) -> Outbox:
-        compression = None if self.settings.compression == "none" else self.settings.compression
+        compression, size = self.settings.compression, self.max_batch_bytes
+        left_to_aiokafka = None if compression in ("none", "lz4") else compression
         producer = self.cluster.producer(
-            compression_type=compression, max_batch_size=self.max_batch_bytes, **options
+            self.max_request_bytes,
+            compression_type=left_to_aiokafka,
+            max_batch_size=size,
+            **options,
         )
         is_transactional = "transactional_id" in options
 
         def builder_for(first_value: bytes | None) -> Any:
-            if compression is None and is_worth_joining(first_value):
-                return JoinedBatch(self.max_batch_bytes, is_transactional=is_transactional)
-            return producer.create_batch()
+            if left_to_aiokafka is None and is_worth_joining(first_value):
+                builder = JoinedBatch(size, is_transactional=is_transactional)
+            else:
+                builder = producer.create_batch()
+            return Lz4Batch(builder) if compression == "lz4" else builder
 
         timeout = self.settings.request_timeout_seconds
         async with asyncio.timeout(timeout):
@@ -49,14 +57,13 @@ class Destination(NamedTuple):
 
     async def save(self, outbox: Outbox, state: Iterable[StateRecord]) -> None:
         for _, key, value in state:
-            outbox.add(self.state_topic, key, value, self.state_headers)
+            outbox.add(self.topics.state, key, value, self.state_headers)
         await outbox.drain()
 
 
 class Delivery(ABC):
     default_interval_seconds: float
-    # Whether a former owner's prices may have landed after its successor's.
-    republishes: bool
+    can_fence: bool  # or a former owner's prices may land after its successor's
 
     def __init__(self, destination: Destination) -> None:
         self.outbox_of: dict[int, Outbox] = {}
@@ -65,12 +72,16 @@ class Delivery(ABC):
         self._committing: asyncio.Task[None] | None = None
 
     @abstractmethod
+    async def open(self, requests: list[StateRecord]) -> None:
+        """Before joining. `requests` are for what the last session had in flight."""
+
+    @abstractmethod
     async def adopt(self, partitions: list[int]) -> None:
         """Gets ready to publish for these tick partitions."""
 
     @abstractmethod
-    async def commit(self, state: list[StateRecord], offsets: Offsets) -> None:
-        """Commits all that was added to the outboxes; it may finish in the background."""
+    async def commit(self, state: list[StateRecord], offsets: Commits) -> None:
+        """Commits all that was added to the outboxes, perhaps in the background. Settle first."""
 
     @property
     def is_committing(self) -> bool:
@@ -94,29 +105,30 @@ class AtLeastOnce(Delivery):
     """Commits in the background, so that pricing never waits for the round trips."""
 
     default_interval_seconds = 1.0
-    republishes = True
+    can_fence = False
 
     def __init__(
-        self, destination: Destination, commit_offsets: Callable[[Offsets], Awaitable[None]]
+        self, destination: Destination, commit_offsets: Callable[[Commits], Awaitable[None]]
     ) -> None:
         super().__init__(destination)
         self._commit_offsets = commit_offsets
 
+    async def open(self, requests: list[StateRecord]) -> None:
+        # State has a producer of its own, as it is written while prices are being added.
+        self._state = await self._destination.open_outbox()
+        self.outboxes = [await self._destination.open_outbox()]
+        await self._destination.save(self._state, requests)
+
     async def adopt(self, partitions: list[int]) -> None:
-        if not self.outboxes:
-            # State has a producer of its own, as it is written while prices are being added.
-            self._state = await self._destination.open_outbox()
-            self.outboxes = [await self._destination.open_outbox()]
         self.outbox_of = dict.fromkeys(partitions, self.outboxes[0])
 
-    async def commit(self, state: list[StateRecord], offsets: Offsets) -> None:
-        await self.settle()
+    async def commit(self, state: list[StateRecord], offsets: Commits) -> None:
         await self.send()
         prices = self.outboxes[0].unacknowledged()
         self._committing = asyncio.create_task(self._commit_after(prices, state, offsets))
 
     async def _commit_after(
-        self, prices: list[asyncio.Future[Any]], state: list[StateRecord], offsets: Offsets
+        self, prices: list[asyncio.Future[Any]], state: list[StateRecord], offsets: Commits
     ) -> None:
         await self.outboxes[0].acknowledged(prices)
         await self._destination.save(self._state, state)
@@ -139,7 +151,10 @@ class ExactlyOnce(Delivery):
     """
 
     default_interval_seconds = 0.1
-    republishes = False
+    can_fence = True
+
+    async def open(self, requests: list[StateRecord]) -> None:
+        """What was in flight is aborted when its partition is fenced."""
 
     async def adopt(self, partitions: list[int]) -> None:
         await self._close_producers()
@@ -155,10 +170,10 @@ class ExactlyOnce(Delivery):
         await outbox.producer.begin_transaction()
         return outbox
 
-    async def commit(self, state: list[StateRecord], offsets: Offsets) -> None:
+    async def commit(self, state: list[StateRecord], offsets: Commits) -> None:
         await asyncio.gather(*(self._commit(owner, state, offsets) for owner in self.outbox_of))
 
-    async def _commit(self, owner: int, state: list[StateRecord], offsets: Offsets) -> None:
+    async def _commit(self, owner: int, state: list[StateRecord], offsets: Commits) -> None:
         outbox = self.outbox_of[owner]
         await self._destination.save(outbox, (record for record in state if record.owner == owner))
         offset = {place: at for place, at in offsets.items() if place.partition == owner}

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaProducer, errors
 
 from greekstream.kafka.errors import BatchTooLarge, ClusterError, Misconfigured, explain
 from greekstream.kafka.internals.joined_batch import Headers
-from greekstream.kafka.reader import Offsets
+from greekstream.kafka.reader import Commits
 from greekstream.kafka.topics import Topic
 from greekstream.monitoring.metrics import Metrics
 from greekstream.times import SECOND
@@ -100,7 +100,7 @@ class Outbox:
         await self.send()
         await self.acknowledged(self.unacknowledged())
 
-    async def commit_transaction(self, offsets: Offsets, group_id: str) -> None:
+    async def commit_transaction(self, offsets: Commits, group_id: str) -> None:
         """And begins the next. Drain first: a transaction commits despite a rejected batch."""
         if not offsets and not self._is_used:
             return

@@ -4,16 +4,17 @@ import dataclasses
 import logging
 from time import perf_counter
 
-from greekstream.engine import Engine
-from greekstream.kafka.loop import Breath
-from greekstream.kafka.topics import Topic
+from greekstream import times
+from greekstream.kafka.loop import TimeSlice
 from greekstream.messages.dead_letter import DeadLetter
 from greekstream.messages.formats import open_encoder, price_headers
 from greekstream.messages.state import encode_state
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import SOURCES
-from greekstream.service.compacted.rejections import REPORTER, Rejections
+from greekstream.service.compacted.rejections import REPORTER
+from greekstream.service.compacted.replica import Replica
 from greekstream.service.publishing.delivery import Delivery, Destination, StateRecord
+from greekstream.service.publishing.in_flight import InFlight
 
 log = logging.getLogger(__name__)
 
@@ -23,21 +24,35 @@ _NOTE_OVERHEAD = 2_048
 class Publisher:
     def __init__(
         self,
-        engine: Engine,
+        replica: Replica,
+        in_flight: InFlight,
         delivery: Delivery,
         destination: Destination,
-        topics: tuple[Topic, Topic],
-        breath: Breath,
+        time_slice: TimeSlice,
     ) -> None:
-        settings = destination.settings
-        self._engine, self._delivery, self._breath = engine, delivery, breath
+        settings, outputs = destination.settings, destination.topics.outputs
+        self._engine, self._rejections = replica.engine, replica.rejections
+        self._in_flight, self._delivery, self._time_slice = in_flight, delivery, time_slice
         self._metrics, self._max_bytes = destination.metrics, destination.max_batch_bytes
-        self._prices, self._dead_letters = topics
+        self._prices = outputs[settings.prices_topic]
+        self._dead_letters = outputs[settings.dead_letter_topic]
         self._encode = open_encoder(settings.format, settings.layout, settings.columns)
-        self._headers = price_headers(settings.format)
+        self._headers = [*price_headers(settings.format), ("group", settings.group_id.encode())]
         self._source_of = {getattr(settings, f"{source}_topic"): source for source in SOURCES}
         self._notes: list[StateRecord] = []
         self._warnings = Throttle()
+
+    async def publish(self, *, flush: bool = False) -> None:
+        """Prices and sends what is due, and with `flush` what is being held back."""
+        if self._in_flight.has_news:
+            self.grant_requests()
+        await self.price(times.now(), flush=flush)
+        if self._rejections and REPORTER in self._delivery.outbox_of:
+            await self._report_rejections()
+        await self._delivery.send()
+
+    def grant_requests(self) -> None:
+        self._notes += self._in_flight.grant(self._engine, self._delivery.outbox_of)
 
     async def price(self, now: int, *, flush: bool = False) -> None:
         """Prices what is due. Only batches that have filled are sent."""
@@ -46,15 +61,15 @@ class Publisher:
             records = self._encode(repricing)
             self._metrics.pricing_time.observe(perf_counter() - started)
             outbox = self._delivery.outbox_of[repricing.owner]
+            self._in_flight.published[repricing.page.underlying] = repricing.owner
             if batch := outbox.extend(self._prices, records, self._headers):
-                for chain in repricing.chains:
-                    batch.quotes += len(chain.listing.ids)
+                batch.quotes += int(repricing.page.starts[-1])
                 if repricing.tick_sent is not None:
                     batch.ticks_sent.append(repricing.tick_sent)
             if outbox.full:
                 await outbox.send_full()
-            if self._breath.is_due():
-                await self._breath.take()
+            if self._time_slice.is_over():
+                await self._time_slice.give_way()
             started = perf_counter()
 
     async def reject(self, letter: DeadLetter, owner: int) -> None:
@@ -69,10 +84,8 @@ class Publisher:
             )
         await outbox.send_full()
 
-    async def report(self, rejections: Rejections) -> None:
-        if REPORTER not in self._delivery.outbox_of:
-            return
-        for letter, key, note in rejections.take():
+    async def _report_rejections(self) -> None:
+        for letter, key, note in self._rejections.take():
             await self.reject(letter, REPORTER)
             value = encode_state(note)
             if len(value) > self._max_bytes - _NOTE_OVERHEAD:
@@ -81,5 +94,5 @@ class Publisher:
 
     def take_state(self) -> list[StateRecord]:
         """What has changed since the last commit. All that it speaks of is in the outboxes."""
-        state, self._notes = self._notes, []
-        return [*state, *map(StateRecord._make, self._engine.take_state())]
+        notes, self._notes = self._notes, []
+        return [*map(StateRecord._make, self._engine.take_state()), *notes]

@@ -1,0 +1,39 @@
+"""What the records of each compacted input topic mean to the engine."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from greekstream.engine import Engine
+from greekstream.messages.parameters import decode_parameters, encode_parameters
+from greekstream.messages.subscription import decode_subscription, encode_subscription
+from greekstream.settings import Settings
+
+
+class Table(NamedTuple):
+    set: Callable[[str | None, bytes], None]  # raises BadRecord, and then changes nothing
+    remove: Callable[[str], None]
+    value_in_force: Callable[[str], bytes | None]
+
+
+def tables_by_topic(settings: Settings, engine: Engine) -> dict[str, Table]:
+    return {
+        settings.subscriptions_topic: _subscriptions(settings, engine),
+        settings.parameters_topic: _parameters(engine),
+    }
+
+
+def _subscriptions(settings: Settings, engine: Engine) -> Table:
+    expiry_time = settings.expiry_time_of_day
+    return Table(
+        lambda key, value: engine.subscribe(decode_subscription(key, value, expiry_time)),
+        engine.unsubscribe,
+        lambda key: encode_subscription(held) if (held := engine.book.subscription(key)) else None,
+    )
+
+
+def _parameters(engine: Engine) -> Table:
+    return Table(
+        lambda key, value: engine.set_parameters(*decode_parameters(key, value)),
+        lambda key: engine.set_parameters(key, None),
+        lambda key: encode_parameters(held) if (held := engine.parameters.get(key)) else None,
+    )
