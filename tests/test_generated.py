@@ -14,7 +14,7 @@ def test_a_generated_file_is_up_to_date(path):
 
 
 def test_no_schema_is_left_over():
-    assert set((ROOT / "schemas").iterdir()) <= FILES.keys()
+    assert set((ROOT / "schemas").rglob("*.*")) <= FILES.keys()
 
 
 def test_each_schema_is_valid_json_schema():

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -9,13 +11,18 @@ from pydantic import TypeAdapter
 from greekstream import __version__
 from greekstream.cli.configuration import choices, is_secret, shown_default
 from greekstream.messages.dead_letter import HEADERS
-from greekstream.messages.formats import CONTENT_TYPES, SCHEMA_VERSION
+from greekstream.messages.formats import CONTENT_TYPES, LAYOUTS, SCHEMA_VERSION, record_schema
 from greekstream.messages.parameters import PARAMETERS
+from greekstream.messages.portfolio import PORTFOLIO_TERMS, REPLACEMENT
+from greekstream.messages.position import POSITION
 from greekstream.messages.prices import ChainPrices, OptionPrice
-from greekstream.messages.state import QUOTE, REJECTION
+from greekstream.messages.risk import PortfolioRisk
+from greekstream.messages.state import MARKS, QUOTE, REJECTION
 from greekstream.messages.subscription import SUBSCRIPTION
 from greekstream.messages.tick import TICK
 from greekstream.settings import ClusterSettings, PricingSettings, Settings, WorkerSettings
+from greekstream.settings.registry import RegistrationSettings
+from greekstream.settings.risk import LiveRiskSettings
 
 ROOT = Path(__file__).parents[1]
 SETTINGS_PAGE = ROOT / "docs" / "settings-and-commands.md"
@@ -24,19 +31,32 @@ RECORDS = {
     "tick": TICK,
     "subscription": SUBSCRIPTION,
     "parameters": PARAMETERS,
+    "position": POSITION,
+    "portfolio-terms": PORTFOLIO_TERMS,
+    "portfolio-replacement": REPLACEMENT,
     "chain-prices": TypeAdapter(ChainPrices),
     "option-price": TypeAdapter(OptionPrice),
+    "portfolio-risk": TypeAdapter(PortfolioRisk),
     "state-quote": QUOTE,
+    "state-marks": MARKS,
     "state-rejection": REJECTION,
+}
+# Those that are published in a format of the user's choice, with their names in `MODELS`.
+PUBLISHED = {"chain-prices": "chain", "option-price": "option", "portfolio-risk": "risk"}
+SCHEMA_FORMATS = {
+    "protobuf": "application/vnd.google.protobuf;version=3",
+    "avro": "application/vnd.apache.avro+json;version=1.9.0",
 }
 # By the setting that names the topic: what the worker does with it, and its messages.
 CHANNELS = {
     "ticks_topic": (["receive"], ["tick"]),
     "subscriptions_topic": (["receive"], ["subscription"]),
     "parameters_topic": (["receive"], ["parameters"]),
+    "positions_topic": (["receive"], ["position", "portfolio-terms", "portfolio-replacement"]),
+    "risk_topic": (["send"], ["portfolio-risk"]),
     "prices_topic": (["send"], ["chain-prices", "option-price"]),
     "dead_letter_topic": (["send"], ["dead-letter"]),
-    "state_topic": (["send", "receive"], ["state-quote", "state-rejection"]),
+    "state_topic": (["send", "receive"], ["state-quote", "state-marks", "state-rejection"]),
 }
 
 
@@ -64,16 +84,43 @@ def _headers(meanings: dict[str, str]) -> dict:
     return {"type": "object", "properties": fields}
 
 
+def _binary_schemas(name: str) -> Iterator[tuple[str, str, str]]:
+    """The format, precision and text of each that a record has."""
+    if record := PUBLISHED.get(name):
+        precisions = ("double", "single") if record in LAYOUTS else ("double",)
+        for format_name, precision in product(SCHEMA_FORMATS, precisions):
+            yield format_name, precision, record_schema(format_name, record, precision).text
+
+
+def _binary_messages(name: str) -> dict:
+    messages = {}
+    for format_name, precision, text in _binary_schemas(name):
+        title = f"{name}-{format_name}-{precision}".removesuffix("-double")
+        schema = json.loads(text) if format_name == "avro" else text
+        messages[title] = {
+            "name": title,
+            "contentType": CONTENT_TYPES[format_name].decode(),
+            "headers": _format_headers(format_name),
+            "payload": {"schemaFormat": SCHEMA_FORMATS[format_name], "schema": schema},
+        }
+    return messages
+
+
+def _format_headers(*formats: str) -> dict:
+    types = " or ".join(CONTENT_TYPES[name].decode() for name in formats)
+    meanings = {"content-type": f"{types}.", "schema-version": f"{SCHEMA_VERSION.decode()}."}
+    return _headers(meanings | {"group": "The group_id of the workers that published it."})
+
+
 def _messages() -> dict:
     messages = {}
     for name, record in RECORDS.items():
         schema = record.json_schema()
         messages[name] = {"name": name, "payload": _inlined(schema, schema.get("$defs", {}))}
-    for name in CHANNELS["prices_topic"][1]:
-        types = " or ".join(content_type.decode() for content_type in CONTENT_TYPES.values())
-        messages[name]["headers"] = _headers(
-            {"content-type": f"{types}.", "schema-version": f"{SCHEMA_VERSION.decode()}."}
-        )
+    for name, record in PUBLISHED.items():
+        formats = ("json", "arrow") if record in LAYOUTS else ("json",)
+        messages[name]["headers"] = _format_headers(*formats)
+        messages |= _binary_messages(name)
     messages["dead-letter"] = {
         "name": "dead-letter",
         "summary": "The key and the value of a rejected record, as they came.",
@@ -85,7 +132,8 @@ def _messages() -> dict:
 
 def asyncapi() -> dict:
     defaults, channels, operations = Settings.model_construct(), {}, {}
-    for setting, (actions, messages) in CHANNELS.items():
+    for setting, (actions, records) in CHANNELS.items():
+        messages = [title for name in records for title in (name, *_binary_messages(name))]
         channel = setting.removesuffix("_topic")
         channels[channel] = {
             "address": getattr(defaults, setting) or defaults.own_state_topic,
@@ -111,7 +159,13 @@ def asyncapi() -> dict:
 
 
 def settings_tables() -> str:
-    groups = {"Kafka": ClusterSettings, "Pricing": PricingSettings, "Worker": WorkerSettings}
+    groups = {
+        "Kafka": ClusterSettings,
+        "Pricing": PricingSettings,
+        "Worker": WorkerSettings,
+        "Risk": LiveRiskSettings,
+        "Schema registry": RegistrationSettings,
+    }
     lines = []
     for title, group in groups.items():
         lines += [f"### {title}", "", "| Setting | Default | Meaning |", "|---|---|---|"]
@@ -133,6 +187,10 @@ def generated_files() -> dict[Path, str]:
         ROOT / "schemas" / name: json.dumps(document, indent=2, ensure_ascii=False) + "\n"
         for name, document in documents.items()
     }
+    for name in PUBLISHED:
+        for format_name, precision, text in _binary_schemas(name):
+            file = f"{name}.avsc" if format_name == "avro" else f"{name.replace('-', '_')}.proto"
+            files[ROOT / "schemas" / precision.replace("double", "") / file] = text
     files[SETTINGS_PAGE] = re.sub(
         r"(?s)(<!-- generated -->\n).*(<!-- end -->)",
         lambda marks: marks[1] + settings_tables() + marks[2],

@@ -1,13 +1,15 @@
 import io
 import json
 from datetime import datetime
+from itertools import product
 
 import pyarrow as pa
 import pytest
 
-from greekstream.messages.formats import open_encoder
+from greekstream.messages.formats import CONTENT_TYPES, LAYOUTS, open_encoder
 from greekstream.pricing.terms import STANDARD_COLUMNS
 from tests.harness.contract import assert_valid
+from tests.messages.formats.readers import read_avro, read_protobuf
 
 
 def _refuse(constant):
@@ -15,14 +17,19 @@ def _refuse(constant):
 
 
 def _by_row(columns):
+    columns = {name: column for name, column in columns.items() if column}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _json_records(value):
     record = json.loads(value, parse_constant=_refuse)
     assert_valid(record)
+    return _with_rows(record)
+
+
+def _with_rows(record):
     if "options" in record:
-        record |= {name: _by_row(record.get(name, {})) for name in ("options", "implied")}
+        record |= {name: _by_row(record.get(name) or {}) for name in ("options", "implied")}
     return [record]
 
 
@@ -54,13 +61,20 @@ class Output:
     def __init__(self, format_name, layout):
         self.format, self.layout = format_name, layout
 
-    def encoder(self, columns=STANDARD_COLUMNS):
-        return open_encoder(self.format, self.layout, columns)
+    def encoder(self, columns=STANDARD_COLUMNS, **options):
+        return open_encoder(self.format, self.layout, columns, **options)
 
-    def options(self, records):
+    def _read(self, value, precision):
+        if self.format in ("json", "arrow"):
+            return (_json_records if self.format == "json" else _arrow_records)(value)
+        read = read_avro if self.format == "avro" else read_protobuf
+        name = "chain-prices" if self.layout == "chain" else "option-price"
+        return _with_rows(read(name, value, precision))
+
+    def options(self, records, precision="double"):
         """The fields of each option, by id. A null is as good as a field left out."""
-        read = _json_records if self.format == "json" else _arrow_records
-        found = [o for _, value in records for record in read(value) for o in _options_of(record)]
+        read = [record for _, value in records for record in self._read(value, precision)]
+        found = [option for record in read for option in _options_of(record)]
         assert len({option["id"] for option in found}) == len(found)
         return {
             option["id"]: {"escrowed_dividends": 0}
@@ -69,6 +83,6 @@ class Output:
         }
 
 
-@pytest.fixture(params=["json-chain", "json-option", "arrow-chain", "arrow-option"])
+@pytest.fixture(params=list(product(CONTENT_TYPES, LAYOUTS)), ids="-".join)
 def output(request):
-    return Output(*request.param.split("-"))
+    return Output(*request.param)

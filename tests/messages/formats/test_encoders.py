@@ -1,17 +1,14 @@
 """What goes into an encoder comes out of its records, in each format and layout."""
 
-import json
-
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
 
-from greekstream.messages.formats import decode_prices, open_encoder
+from greekstream.messages.formats import open_encoder
 from greekstream.messages.formats.sizes import CHAIN_BYTES, RECORD_BYTES, option_bytes
 from greekstream.messages.priced import Doubt, FitQuality, Unpriced
 from greekstream.pricing.terms import PUBLISHED_COLUMNS, STANDARD_COLUMNS
-from tests.harness.contract import assert_valid
 from tests.messages.formats.pages import (
     NOON,
     chain,
@@ -126,9 +123,9 @@ def test_only_the_chosen_columns_are_published(output, columns, count):
     priced = chain(listing([f"o{row}" for row in range(count)]), columns)
     found = output.options(output.encoder(columns)(repricing(priced)))
     for row, option in enumerate(found.values()):
-        assert [(name, value) for name, value in option.items() if name in PUBLISHED_COLUMNS] == [
-            (name, 0.5 + place * count + row) for place, name in enumerate(columns)
-        ]
+        chosen = {name: value for name, value in option.items() if name in PUBLISHED_COLUMNS}
+        assert chosen == {name: 0.5 + place * count + row for place, name in enumerate(columns)}
+        assert tuple(chosen) == columns or output.format in ("protobuf", "avro")
     assert len(found) == count
 
 
@@ -166,9 +163,10 @@ def test_odd_names_come_through_unchanged(output, underlying):
         repricing(chain(listing(ODD_NAMES, unpriced)), underlying=underlying)
     )
     found = output.options(records)
-    assert list(found) == [*ODD_NAMES, *unpriced]
+    assert list(found)[: len(ODD_NAMES)] == ODD_NAMES
+    assert found.keys() == {*ODD_NAMES, *unpriced}
     assert {option["underlying"] for option in found.values()} == {underlying}
-    has_own_keys = (output.format, output.layout) == ("json", "option")
+    has_own_keys = output.layout == "option" and output.format != "arrow"
     assert [key.decode() for key, _ in records] == (list(found) if has_own_keys else [underlying])
 
 
@@ -185,23 +183,38 @@ def test_pyarrow_and_polars_read_an_arrow_record_in_one_call(layout, chains):
     assert table.schema == pa.ipc.open_stream(whole).schema
 
 
-@pytest.mark.parametrize("layout", ["chain", "option"])
-def test_an_arrow_record_decodes_to_the_json_records_of_its_layout(layout):
-    def in_order(records):
-        return sorted(records, key=lambda record: record.get("id", ""))
-
-    as_json = open_encoder("json", layout, STANDARD_COLUMNS)(mixed())
-    ((_, as_arrow),) = open_encoder("arrow", layout, STANDARD_COLUMNS)(mixed())
-    decoded = decode_prices(as_arrow)
-    assert in_order(decoded) == in_order(json.loads(value) for _, value in as_json)
-    for record in decoded:
-        assert_valid(record)
+def uneven():
+    """Numbers that use all their digits."""
+    priced = mixed()
+    return priced._replace(values=priced.values / 7, markets=priced.markets / 7)
 
 
-OTHER_TABLE = pl.DataFrame({"options": [1]}).write_ipc_stream(None).getvalue()
+def test_single_precision_shortens_the_prices_and_greeks_and_nothing_else(output):
+    whole, single = (output.encoder(precision=name)(uneven()) for name in ("double", "single"))
+    assert sum(len(value) for _, value in single) < sum(len(value) for _, value in whole)
+    expected = output.options(whole)
+    for option in expected.values():
+        for name in option.keys() & STANDARD_COLUMNS:
+            short = f"{option[name]:.7g}" if output.format == "json" else np.float32(option[name])
+            option[name] = float(short)
+    assert output.options(single, "single") == expected
 
 
-@pytest.mark.parametrize("value", [b"", b"{", b"[1]", OTHER_TABLE[:40], OTHER_TABLE], ids=len)
-def test_what_is_no_price_record_is_a_value_error(value):
-    with pytest.raises(ValueError, match=r"Arrow|end of data"):
-        decode_prices(value)
+@pytest.mark.parametrize("digits", [1, 8, 12])
+def test_significant_digits_round_the_prices_and_greeks_and_nothing_else(output, digits):
+    priced = uneven()
+    rounded = output.options(output.encoder(digits=digits)(priced))
+    expected = output.options(output.encoder()(uneven()))
+    for option in expected.values():
+        for name in option.keys() & STANDARD_COLUMNS:
+            option[name] = float(f"{option[name]:.{digits}g}")
+    assert rounded == expected
+    assert (priced.values == uneven().values).all()
+
+
+def test_a_long_chain_between_short_ones_comes_out_whole(output):
+    ids = [f"long{row}" for row in range(300 if output.layout == "option" else 3_000)]
+    chains = [chain(listing(each)) for each in (["before"], ids, ["after"])]
+    found = output.options(output.encoder()(repricing(*chains)))
+    assert [found[key]["delta"] for key in ids] == chains[1].values[1].tolist()
+    assert found["after"]["rho"] == 5.5

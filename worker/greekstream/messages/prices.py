@@ -1,6 +1,7 @@
 """The records of the price topic, as a contract. The encoders write them without these models."""
 
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
@@ -47,6 +48,17 @@ QUOTE_FIELDS = {
 }
 
 
+@dataclass(frozen=True)
+class Number:
+    """A field's number in Protobuf. One with none takes the number after the field before it."""
+
+    value: int
+
+
+class Halved:
+    """Marks a number that `precision=single` writes in four bytes."""
+
+
 class _Record(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -68,7 +80,7 @@ class Fit(_Record):
 
 
 class _Heading(_Record):
-    underlying: str
+    underlying: Annotated[str, Number(1)]
     expiry: AwareDatetime
     as_of: AwareDatetime = Field(description="The instant that the prices are for.")
     model: Model
@@ -97,7 +109,7 @@ class _OptionColumns(_Record):
     type: list[OptionType]
     exercise: list[Exercise] = Field([], description="In JSON, absent when all are european.")
     strike: list[float] = Field(description="Price units.")
-    volatility: list[float] = Field(description=_VOLATILITY)
+    volatility: Annotated[list[float], Halved] = Field(description=_VOLATILITY)
 
 
 class ImpliedColumns(_Record):
@@ -114,14 +126,17 @@ class ImpliedColumns(_Record):
     ask_volatility: list[float | None] = Field([], description=_SIDE_VOLATILITY)
 
 
-class _Option(_Heading):
-    id: str
+class _Terms(_Record):
+    id: Annotated[str, Number(40)]
     unpriced: Unpriced | None = Field(None, description="If present, there is no term or price.")
     type: OptionType | None = None
     exercise: Exercise | None = None
     strike: float | None = Field(None, description="Price units.")
-    volatility: float | None = Field(None, description=_VOLATILITY)
-    market_price: float | None = Field(None, description=_MARKET_PRICE)
+    volatility: Annotated[float | None, Halved] = Field(None, description=_VOLATILITY)
+
+
+class _Quote(_Record):
+    market_price: Annotated[float | None, Number(70)] = Field(None, description=_MARKET_PRICE)
     implied_volatility: float | None = Field(None, description=_IMPLIED)
     implied_status: Status | None = None
     bid: float | None = Field(None, description=_SIDE)
@@ -133,7 +148,8 @@ class _Option(_Heading):
 
 def _with_columns(name: str, meaning: str, base: type[_Record], kind: object) -> type[_Record]:
     fields: dict[str, Any] = {
-        column: (kind, Field(None, description=_UNITS[column])) for column in PUBLISHED_COLUMNS
+        column: (Annotated[kind, Halved], Field(None, description=_UNITS[column]))
+        for column in PUBLISHED_COLUMNS
     }
     return create_model(name, __base__=base, __doc__=meaning, **fields)
 
@@ -144,15 +160,18 @@ OptionColumns = _with_columns(
     _OptionColumns,
     list[float],
 )
-OptionPrice = _with_columns(
-    "OptionPrice", "Layout `option`: one option, keyed by its id.", _Option, float
-)
+_Priced = _with_columns("_Priced", "", _Terms, float)
+
+
+# Its fields are in the order of its bases, from the last.
+class OptionPrice(_Heading, _Quote, _Priced):  # type: ignore[misc, valid-type]
+    """Layout `option`: one option, keyed by its id."""
 
 
 class ChainPrices(_Heading):
     """Layout `chain`: one underlying and expiry, or a part of it, keyed by the underlying."""
 
-    part: int = Field(ge=1)
+    part: Annotated[int, Number(30)] = Field(ge=1)
     parts: int = Field(ge=1, description="Parts of this chain with a higher number are void.")
     options: OptionColumns  # type: ignore[valid-type]
     unpriced: dict[str, Unpriced] = Field(description="Why each of these ids has no price.")

@@ -1,12 +1,10 @@
 """Rounding to significant digits, so that published numbers take fewer bytes."""
 
-import math
-
 import numpy as np
 
 from greekstream.pricing.compiler import Floats, inlined, kernel
 
-_EXACT_DIGITS = 15  # every decimal this short survives a trip through a double
+SMALLEST, LARGEST = 1e-280, 1e300
 _LARGEST_EXACT_POWER = 22
 _LARGEST_POWER = 300
 _POWERS = np.array([float(10**power) for power in range(_LARGEST_POWER + 1)])
@@ -14,19 +12,20 @@ _POWERS = np.array([float(10**power) for power in range(_LARGEST_POWER + 1)])
 _POWER_ERRORS = np.array([float(10**power - int(near)) for power, near in enumerate(_POWERS)])
 # The powers of ten from 1e-308 to 1e308, then infinity.
 _DECADES = np.array([float(f"1e{power}") for power in range(-308, 310)])
-_LOG10_2 = math.log10(2)
 
 
-def round_significant(values: Floats, digits: int) -> None:
-    """Round in place, so that the shortest decimal form has at most `digits` digits.
+def round_significant(values: Floats, digits: int) -> Floats:
+    """A table whose numbers' shortest decimal forms have at most `digits` digits, up to 15.
 
-    Magnitudes below 1e-280 become zero. NaN and infinity are left alone. The plain twin is
-    `reference.round_significant`.
+    Magnitudes below SMALLEST become zero. Those from LARGEST up, and NaN, are left alone.
     """
-    if digits > _EXACT_DIGITS + 1:
-        return
-    # Sixteen digits are too many to hold as a whole number in a double; fifteen also fit the limit.
-    _round(values, min(digits, _EXACT_DIGITS))
+    rounded = np.empty(values.shape)
+    _round(values, digits, rounded)
+    return rounded
+
+
+def warm_up() -> None:
+    round_significant(np.ones((1, 1)), 6)
 
 
 @inlined
@@ -44,13 +43,22 @@ def _product_less(a: float, b: float, nearby: float) -> float:
 
 
 @inlined
-def _round_to_decimals(value: float, decimals: int) -> float:
+def significand(value: float, digits: int) -> tuple[float, int]:
+    """The leading digits as a whole number, which may round up to 10**digits, and the decade."""
+    binary_exponent = (np.float64(abs(value)).view(np.int64) >> 52) - 1023
+    decade = binary_exponent * 1_262_611 >> 22  # times log10(2)
+    decade += abs(value) >= _DECADES[np.uint64(decade + 309)]
+    decimals = digits - 1 - decade
+    power = _POWERS[np.uint64(abs(decimals))]
+    return np.rint(value / power if decimals < 0 else value * power), int(decade)
+
+
+@inlined
+def _nearest_double(whole: float, decimals: int) -> float:
     power, power_error = _POWERS[abs(decimals)], _POWER_ERRORS[abs(decimals)]
     if decimals < 0:
-        whole = np.rint(value / power)
         product = whole * power
         return float(product + (_product_less(whole, power, product) + whole * power_error))
-    whole = np.rint(value * power)
     quotient = float(whole / power)
     if decimals <= _LARGEST_EXACT_POWER:
         return quotient
@@ -61,14 +69,13 @@ def _round_to_decimals(value: float, decimals: int) -> float:
 
 
 @kernel
-def _round(values: Floats, digits: int) -> None:
+def _round(values: Floats, digits: int, rounded: Floats) -> None:
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             value = values[row, column]
-            if abs(value) < 1e-280:
-                values[row, column] = 0.0
-            elif abs(value) < 1e300:
-                binary_exponent = (np.float64(abs(value)).view(np.int64) >> 52) - 1023
-                decade = math.floor(binary_exponent * _LOG10_2)
-                decade += abs(value) >= _DECADES[decade + 309]
-                values[row, column] = _round_to_decimals(value, digits - 1 - decade)
+            if abs(value) < SMALLEST:
+                value *= 0.0
+            elif abs(value) < LARGEST:
+                whole, decade = significand(value, digits)
+                value = _nearest_double(whole, digits - 1 - decade)
+            rounded[row, column] = value

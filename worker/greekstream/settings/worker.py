@@ -23,7 +23,12 @@ class WorkerSettings(Group):
         "latest", description="Where a group with no offsets starts."
     )
     conflate: bool = Field(True, description="Price only the newest waiting tick of an underlying.")
-    format: Literal["json", "arrow"] = Field("json", description="The encoding of price records.")
+    format: Literal["json", "arrow", "protobuf", "avro"] = Field(
+        "json", description="The encoding of published records."
+    )
+    precision: Literal["double", "single"] = Field(
+        "double", description="Of prices and Greeks. single is four bytes, or 7 digits in JSON."
+    )
     delivery: Literal["at-least-once", "exactly-once"] = Field(
         "at-least-once", description="The guarantee."
     )

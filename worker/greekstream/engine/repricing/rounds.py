@@ -66,7 +66,7 @@ class Repricer:
             records = []
             for page, tick, markets, volatility, values in pages:
                 if self._output.significant_digits:
-                    round_significant(values, self._output.significant_digits)
+                    values = round_significant(values, self._output.significant_digits)
                 is_last = section is layout.sections[-1] and page is pages[-1].page
                 sent = tick_sent if is_last else None
                 records.append(

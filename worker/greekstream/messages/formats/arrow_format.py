@@ -6,7 +6,6 @@ overwrite the numbers where they lie.
 """
 
 from collections.abc import Sequence
-from datetime import datetime
 from itertools import accumulate
 from typing import Any
 
@@ -15,9 +14,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from greekstream.messages.formats import Encoder
+from greekstream.messages.formats.dialect import as_in_json
 from greekstream.messages.priced import MARKET_FIELDS, QUOTE_STATUSES, Listing, Page, Repricing
 from greekstream.messages.prices import QUOTE_FIELDS
-from greekstream.times import format_time, from_datetime
 
 _TIME = pa.timestamp("us", "UTC")
 _TICK = pa.struct([("partition", pa.int64()), ("offset", pa.int64()), ("time", _TIME)])
@@ -27,14 +26,17 @@ _WORDS = pa.list_(pa.string())
 _STATUSES = pa.array(QUOTE_STATUSES)
 _TYPES, _EXERCISES = pa.array(["put", "call"]), pa.array(["european", "american"])
 _NESTED = ("options", "unpriced", "implied")
-_ONLY_IF_ANY = ("escrowed_dividends", "warnings", "volatility_source", "fit")
+_NUMBERS: dict[str, type] = {"double": np.float64, "single": np.float32}
+_NEEDED = {"escrowed_dividends", "tick"}
 
 
-def encoder(layout: str, columns: tuple[str, ...]) -> Encoder:
+def encoder(layout: str, columns: tuple[str, ...], precision: str) -> Encoder:
+    moving = dict.fromkeys(("volatility", *columns), _NUMBERS[precision])
+
     def encode_chains(repricing: Repricing) -> Sequence[tuple[bytes, bytes]]:
         page, nulls = repricing.page, np.isnan(repricing.markets)
         if page.rendered is None or page.rendered.nulls != nulls.tobytes():
-            page.rendered = _Stream(page, nulls, columns)
+            page.rendered = _Stream(page, nulls, moving)
         return ((page.underlying.encode(), page.rendered.fill(repricing)),)
 
     def encode_options(repricing: Repricing) -> Sequence[tuple[bytes, bytes]]:
@@ -48,33 +50,32 @@ def encoder(layout: str, columns: tuple[str, ...]) -> Encoder:
 class _Stream:
     """A serialized batch, and NumPy views of the numbers in it that move."""
 
-    def __init__(self, page: Page, nulls: NDArray[np.bool_], columns: tuple[str, ...]) -> None:
+    def __init__(self, page: Page, nulls: NDArray[np.bool_], moving: dict[str, type]) -> None:
         self.nulls = nulls.tobytes()
-        self._bytes = bytearray(_serialize(_blank_batch(page, nulls, columns)))
+        self._bytes = bytearray(_serialize(_blank_batch(page, nulls, moving)))
         self._buffer = pa.py_buffer(self._bytes)
         batch = pa.ipc.open_stream(self._buffer).read_next_batch()  # shares the bytes
         self._times = [self._view(column) for column in (batch["as_of"], *batch["tick"].flatten())]
         self._markets = [self._view(batch[name]) for name in MARKET_FIELDS]
         options = batch["options"].values
-        self._volatility = self._view(options.field("volatility"))
-        self._values = [self._view(options.field(name)) for name in columns]
+        self._options = [self._view(options.field(name)) for name in moving]
 
     def _view(self, column: pa.Array) -> NDArray[Any]:
-        dtype = np.float64 if column.type == pa.float64() else np.int64
+        dtype = {pa.float64(): np.float64, pa.float32(): np.float32}.get(column.type, np.int64)
         if not len(column):
             return np.empty(0, dtype)
         start = column.buffers()[1].address - self._buffer.address
         return np.frombuffer(self._bytes, dtype, len(column), start)
 
     def fill(self, repricing: Repricing) -> bytes:
-        views = (*self._times, *self._markets, self._volatility, *self._values)
+        views = (*self._times, *self._markets, *self._options)
         moved = (repricing.as_of, *repricing.tick, *repricing.markets, repricing.volatility)
         for view, numbers in zip(views, (*moved, *repricing.values), strict=True):
             view[:] = numbers
         return bytes(self._bytes)
 
 
-def _blank_batch(page: Page, nulls: NDArray[np.bool_], columns: tuple[str, ...]) -> pa.RecordBatch:
+def _blank_batch(page: Page, nulls: NDArray[np.bool_], moving: dict[str, type]) -> pa.RecordBatch:
     listings, remarks = page.listings, page.remarks
     zeros = np.zeros(len(listings))
     markets = {
@@ -91,7 +92,7 @@ def _blank_batch(page: Page, nulls: NDArray[np.bool_], columns: tuple[str, ...])
             "tick": pa.array([(0, 0, 0)] * len(listings), _TICK),
             "part": pa.array([listing.part for listing in listings], pa.int32()),
             "parts": pa.array([listing.parts for listing in listings], pa.int32()),
-            "options": _blank_options(page, columns),
+            "options": _blank_options(page, moving),
             "unpriced": pa.array([_reasons(listing) for listing in listings], _UNPRICED),
             "implied": _quotes(page),
             "forward": forward,
@@ -104,7 +105,7 @@ def _blank_batch(page: Page, nulls: NDArray[np.bool_], columns: tuple[str, ...])
     )
 
 
-def _blank_options(page: Page, columns: tuple[str, ...]) -> pa.Array:
+def _blank_options(page: Page, moving: dict[str, type]) -> pa.Array:
     listings = page.listings
     for listing in listings:
         if listing.rendered is None:
@@ -114,7 +115,7 @@ def _blank_options(page: Page, columns: tuple[str, ...]) -> pa.Array:
         "type": _either([listing.is_call for listing in listings], _TYPES),
         "exercise": _either([listing.is_american for listing in listings], _EXERCISES),
         "strike": np.concatenate([listing.strike for listing in listings]),
-        **dict.fromkeys(("volatility", *columns), pa.array(np.zeros(page.starts[-1]))),
+        **{name: np.zeros(page.starts[-1], kind) for name, kind in moving.items()},
     }
     return _lists(page.starts.tolist(), fields)
 
@@ -182,46 +183,31 @@ def _serialize(rows: pa.RecordBatch | pa.Table) -> bytes:
 
 
 def decode(value: bytes) -> list[dict[str, Any]]:
+    """Every field of each row. Raises ValueError."""
     try:
         table = pa.ipc.open_stream(value).read_all()
         table.validate(full=True)
     except (pa.ArrowException, OSError) as error:
-        raise ValueError(f"neither JSON nor an Arrow stream: {error}") from None
-    if not {"escrowed_dividends", "tick"} <= set(table.column_names):
+        raise ValueError(f"not a whole Arrow stream: {error}") from None
+    names = set(table.column_names)
+    if not names >= _NEEDED or not ("implied_status" in names or names >= set(_NESTED)):
         raise ValueError("an Arrow stream, but not of prices")
-    is_of_chains = "options" in table.column_names
-    rows = table.drop_columns("options") if is_of_chains else table
-    records = [
-        {name: field for name, field in row.items() if field or name not in _ONLY_IF_ANY}
-        for row in _with_times_as_text(rows.to_pylist())
-    ]
-    if not is_of_chains:
-        return list(map(_as_json_option, records))
-    return list(map(_as_json_chain, records, table["options"]))
+    try:
+        if "options" not in names:
+            return list(as_in_json(table.to_pylist()))
+        rows = table.drop_columns("options").to_pylist()
+        return list(as_in_json(list(map(_with_columns, rows, table["options"]))))
+    except (OverflowError, TypeError) as error:
+        raise ValueError(f"an Arrow stream, but not of prices: {error}") from None
 
 
-def _as_json_chain(record: dict[str, Any], options: pa.ListScalar) -> dict[str, Any]:
+def _with_columns(record: dict[str, Any], options: pa.ListScalar) -> dict[str, Any]:
     # By column and through NumPy, which is many times faster than pyarrow's own conversion.
     columns = zip(options.type.value_type, options.values.flatten(), strict=True)
     record["options"] = {
         field.name: column.to_numpy(zero_copy_only=False).tolist() for field, column in columns
     }
-    if "american" not in record["options"]["exercise"]:
-        del record["options"]["exercise"]
     record["unpriced"] = dict(record["unpriced"])
-    if implied := record.pop("implied"):
-        record["implied"] = {name: [row[name] for row in implied] for name in implied[0]}
+    if quotes := record["implied"]:
+        record["implied"] = {name: [row[name] for row in quotes] for name in quotes[0]}
     return record
-
-
-def _as_json_option(record: dict[str, Any]) -> dict[str, Any]:
-    nullable = ("forward", "rate", *(QUOTE_FIELDS.values() if record["implied_status"] else ()))
-    return {name: field for name, field in record.items() if field is not None or name in nullable}
-
-
-def _with_times_as_text(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _with_times_as_text(field) for name, field in value.items()}
-    if isinstance(value, list):
-        return list(map(_with_times_as_text, value))
-    return format_time(from_datetime(value)) if isinstance(value, datetime) else value

@@ -1,0 +1,154 @@
+"""Avro, as a `Dialect`, and its schemas.
+
+With no registry a record has the single-object encoding, which names its schema by a fingerprint.
+"""
+
+import json
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import cache, lru_cache
+from io import BytesIO
+from typing import Any
+
+import fastavro
+from fastavro.schema import fingerprint, to_parsing_canonical_form
+
+from greekstream.messages.formats.dialect import Fields, Writer, as_in_json
+from greekstream.messages.formats.forms.parts import Action, Blank, Cells, Part, unless
+from greekstream.messages.formats.shapes import (
+    Conversion,
+    Field,
+    ListOf,
+    MapOf,
+    Nullable,
+    Scalar,
+    Shape,
+    Struct,
+    conversion,
+    innermost,
+)
+from greekstream.times import from_datetime
+
+CLOSING = b""
+IS_POSITIONAL = True
+SHOWS_A_CUT = True
+_SINGLE_OBJECT = b"\xc3\x01"
+
+_NOT_NULL, _END_OF_ARRAY = b"\2", b"\0"
+_TYPES = {
+    Scalar.TEXT: "string",
+    Scalar.FLAG: "boolean",
+    Scalar.INTEGER: "long",
+    Scalar.DOUBLE: "double",
+    Scalar.SINGLE: "float",
+    Scalar.TIME: {"type": "long", "logicalType": "timestamp-micros"},
+}
+_ACTIONS: dict[object, Action] = {
+    Scalar.DOUBLE: Action.DOUBLE,
+    Scalar.SINGLE: Action.SINGLE,
+    Scalar.INTEGER: Action.ZIGZAG,
+    Scalar.TIME: Action.ZIGZAG,
+    Scalar.TEXT: Action.WORD,
+}
+
+
+def schema_text(root: Struct) -> str:
+    return json.dumps(_record(root, root.fields, set()), indent=2, ensure_ascii=False) + "\n"
+
+
+def _record(struct: Struct, names: Iterable[str], defined: set[Struct]) -> dict[str, Any]:
+    fields = [_field(struct.fields[name], defined) for name in names]
+    heading = {"type": "record", "name": struct.name, "namespace": struct.namespace}
+    return heading | ({"doc": struct.meaning} if struct.meaning else {}) | {"fields": fields}
+
+
+def _field(field: Field, defined: set[Struct]) -> dict[str, Any]:
+    schema = {"name": field.name, "type": _type(field.shape, defined)}
+    if not field.is_required or isinstance(field.shape, Nullable):
+        schema["default"] = field.default
+    return schema | ({"doc": field.meaning} if field.meaning else {})
+
+
+def _type(shape: Shape, defined: set[Struct]) -> Any:
+    match shape:
+        case Nullable(item):
+            return ["null", _type(item, defined)]
+        case ListOf(item):
+            return {"type": "array", "items": _type(item, defined)}
+        case MapOf(item):
+            return {"type": "map", "values": _type(item, defined)}
+        case Struct() if shape in defined:
+            return shape.full_name
+        case Struct():
+            defined.add(shape)
+            return _record(shape, shape.fields, defined)
+    return _TYPES[shape]
+
+
+@cache
+def _single_object_header(root: Struct) -> bytes:
+    canonical = to_parsing_canonical_form(json.loads(schema_text(root)))
+    return _SINGLE_OBJECT + bytes.fromhex(fingerprint(canonical, "CRC-64-AVRO"))
+
+
+def opening(root: Struct, frame: bytes) -> bytes:
+    return frame or _single_object_header(root)
+
+
+def _for_avro(shape: Shape) -> Conversion | None:
+    if shape is Scalar.TIME:
+        return lambda text: from_datetime(datetime.fromisoformat(text))
+    return None
+
+
+def writer(root: Struct, struct: Struct, names: Iterable[str]) -> Writer:
+    schema = fastavro.parse_schema(_record(struct, names, set()))
+    convert = conversion(struct, _for_avro) or dict
+
+    def write(fields: Fields) -> bytes:
+        out = BytesIO()
+        fastavro.schemaless_writer(out, schema, convert(fields))
+        return out.getvalue()
+
+    return write
+
+
+def blank(field: Field, cells: Cells, digits: int = 0, words: Sequence[str] = ()) -> list[Part]:
+    item = field.shape.item if isinstance(field.shape, ListOf) else field.shape
+    texts = [bytes([2 * len(word)]) + word.encode() for word in words]  # each under 64 bytes
+    parts: list[Part] = [Blank(_ACTIONS[innermost(item)], cells, words=texts)]
+    if item == Nullable(Scalar.DOUBLE):
+        parts = [Blank(Action.DOUBLE_OR_NULL, cells)]
+    elif isinstance(field.shape, Nullable):
+        parts = [_NOT_NULL, *parts]
+    if not cells.is_list:
+        return parts
+    block = [Blank(Action.COUNT, cells), *parts]
+    return [*unless(Action.SKIP_IF_EMPTY, cells, block), _END_OF_ARRAY]
+
+
+def nested(field: Field, parts: list[Part]) -> list[Part]:
+    return [_NOT_NULL, *parts] if isinstance(field.shape, Nullable) else parts
+
+
+@lru_cache(maxsize=64)
+def _parsed(schema: Struct | str) -> Any:
+    text = schema if isinstance(schema, str) else schema_text(schema)
+    return fastavro.parse_schema(json.loads(text))
+
+
+def read(root: Struct, payload: bytes, writer_schema: str | None) -> Fields:
+    source = BytesIO(payload)
+    if payload.startswith(_SINGLE_OBJECT) and source.read(10) != _single_object_header(root):
+        raise ValueError("Avro of another schema")
+    try:
+        # A writer's schema may be of another version, whose fields are then matched by name.
+        reader = _parsed(root) if writer_schema else None
+        fields: Fields = as_in_json(
+            fastavro.schemaless_reader(source, _parsed(writer_schema or root), reader)
+        )
+    except Exception as error:  # bad bytes fail in many ways, with no class in common
+        raise ValueError(f"not Avro of that schema: {error!r:.200}") from None
+    if source.read(1):
+        raise ValueError("not Avro of that schema: bytes are left over")
+    return fields

@@ -1,0 +1,89 @@
+"""Layout `option`: a record for each option."""
+
+from collections.abc import Sequence
+from itertools import pairwise, repeat
+from typing import NamedTuple
+
+from greekstream.messages.formats.dialect import Dialect
+from greekstream.messages.formats.forms.form import Form
+from greekstream.messages.formats.layouts.layout import (
+    VOLATILITY,
+    Layout,
+    new_quotes,
+    quote_table,
+    terms_of,
+)
+from greekstream.messages.formats.shapes import Struct
+from greekstream.messages.priced import (
+    Listing,
+    Page,
+    Repricing,
+)
+from greekstream.messages.prices import QUOTE_FIELDS
+from greekstream.pricing.terms import PUBLISHED_COLUMNS
+
+
+class _RenderedOptions(NamedTuple):
+    heading: bytes
+    keys: list[bytes]  # of the priced options, then of the unpriced
+    openings: list[bytes]
+
+
+class OptionLayout(Layout):
+    """A record joins the option's terms, its numbers, its quote and its chain's heading."""
+
+    def __init__(
+        self, dialect: Dialect, root: Struct, columns: tuple[str, ...], digits: int, frame: bytes
+    ) -> None:
+        super().__init__(dialect, root, columns, digits)
+        quote_fields = list(QUOTE_FIELDS.values())
+        self._opening = dialect.opening(root, frame)
+        self._write_terms = self._writer(root, "id", "unpriced", "type", "exercise", "strike")
+        self._no_numbers = self._writer(root, "volatility", *PUBLISHED_COLUMNS)({})
+        self._no_quote = self._writer(root, *quote_fields)({})
+        volatility = self._blanks(root, ["volatility"], VOLATILITY, is_list=False)
+        self._number_form = Form([*volatility, *self._values(root, is_list=False)])
+        self._quote_form = Form(self._blanks(root, quote_fields, 0, is_list=False))
+        self._heading_form = Form(self._heading(), pieces=3)
+
+    def __call__(self, repricing: Repricing) -> Sequence[tuple[bytes, bytes]]:
+        page, as_of, tick, markets, volatility, values, *_ = repricing
+        if page.rendered is None:
+            page.rendered = self._render(page)
+        tables, shared = (markets, volatility[None], values), (as_of, *tick)
+        count = len(page.listings)
+        headings = self._heading_form.fill(count, tables, shared=shared, tape=page.rendered)
+        numbers = self._number_form.fill(len(volatility), tables)
+        records: list[tuple[bytes, bytes]] = []
+        for listing, remarks, heading, (start, stop) in zip(
+            page.listings, page.remarks, headings, pairwise(page.starts.tolist()), strict=True
+        ):
+            _, keys, openings = listing.rendered
+            own = numbers[start:stop] + [self._no_numbers] * len(listing.unpriced)
+            quotes = (remarks.implied and remarks.implied.rendered) or repeat(self._no_quote)
+            joined = map(b"".join, zip(openings, own, quotes, repeat(heading), strict=False))
+            records += zip(keys, joined, strict=True)
+        return records
+
+    def _render(self, page: Page) -> bytes:
+        pieces: list[bytes] = []
+        for listing, (_, *said) in zip(page.listings, page.remarks, strict=True):
+            if listing.rendered is None:
+                listing.rendered = self._render_listing(page.underlying, listing)
+            pieces += (self._remarks(*said), listing.rendered.heading)
+        for listing, implied in new_quotes(page):
+            texts = self._quote_form.fill(len(implied.ids), (quote_table([implied]),))
+            text_of = dict(zip(implied.ids, texts, strict=True))
+            ids = (*listing.ids, *listing.unpriced)
+            implied.rendered = list(map(text_of.get, ids, repeat(self._no_quote)))
+        return b"".join(pieces)
+
+    def _render_listing(self, underlying: str, listing: Listing) -> _RenderedOptions:
+        terms = terms_of(listing)
+        options = [dict(zip(terms, row, strict=True)) for row in zip(*terms.values(), strict=True)]
+        options += [{"id": key, "unpriced": why} for key, why in listing.unpriced.items()]
+        return _RenderedOptions(
+            self._render_heading(underlying, listing),
+            [option["id"].encode() for option in options],
+            [self._opening + self._write_terms(option) for option in options],
+        )
