@@ -7,7 +7,7 @@ from importlib import import_module
 from benchmarks.contender import kafka
 
 IN_PROCESS = ("kernel", "models", "binary_ticks")
-ON_KAFKA = ("throughput", "latency", "overload", "whole_market", "choices")
+ON_KAFKA = ("throughput", "formats", "latency", "overload", "whole_market", "choices")
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"of {', '.join(IN_PROCESS + ON_KAFKA)}")

@@ -17,6 +17,9 @@ CHOICES = {
     "`significant_digits=6`": {"significant_digits": 6},
     "`delivery=exactly-once`": {"delivery": "exactly-once"},
     "`format=arrow`": {"format": "arrow"},
+    "`format=avro`": {"format": "avro"},
+    "`format=protobuf`": {"format": "protobuf"},
+    "`format=protobuf`, `precision=single`": {"format": "protobuf", "precision": "single"},
 }
 
 

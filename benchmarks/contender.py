@@ -52,11 +52,15 @@ class Contender(Stage):
             "conflate": False,
             "layout": "chain",
             "underlyings": underlyings,
+            "expiries": 1,
+            "chain_size": market.CHAIN,
             **settings,
         }
         self.module, self.underlyings, self.workers, self.ticks_sent = module, underlyings, [], 0
+        self.expiries = market.expiries(self.settings["expiries"])
+        self.quotes_a_tick = len(self.expiries) * self.settings["chain_size"]
         is_per_option = self.settings["layout"] == "option"
-        self.records_a_tick = market.CHAIN if is_per_option else 1
+        self.records_a_tick = self.quotes_a_tick if is_per_option else len(self.expiries)
         self.feed = Producer(self.client | {"linger.ms": 0, "socket.nagle.disable": True})
         self.create("ticks")
         self.create("prices")
@@ -69,8 +73,14 @@ class Contender(Stage):
     def start(self, workers=1):
         """Returns once each underlying has been priced."""
         if self.module == "greekstream":
-            names = map(market.underlying, range(self.underlyings))
-            self.subscribe(*(option for name in names for option in market.chain(name)))
+            names, size = (
+                map(market.underlying, range(self.underlyings)),
+                self.settings["chain_size"],
+            )
+            chains = (
+                market.chain(name, size, expiry) for name in names for expiry in self.expiries
+            )
+            self.subscribe(*(option for chain in chains for option in chain))
         self.workers = [self.process(self.module) for _ in range(workers)]
         if self.module == "greekstream":
             share = market.PARTITIONS // workers

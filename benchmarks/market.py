@@ -15,6 +15,11 @@ def underlying(number):
     return "".join(chr(ord("A") + number // 26**place % 26) for place in (3, 2, 1, 0))
 
 
+def expiries(count):
+    """EXPIRY, and the same day of the months after it."""
+    return [EXPIRY.replace("-06-", f"-{6 + number:02}-") for number in range(count)]
+
+
 def chain(name, size=CHAIN, expiry=EXPIRY):
     """A call and a put at each strike around a spot of 100, named by OCC symbol, with a smile."""
     day = expiry[2:10].replace("-", "")

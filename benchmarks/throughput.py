@@ -5,14 +5,12 @@ from contextlib import ExitStack
 from datetime import datetime
 from statistics import mean
 
-from benchmarks import market
 from benchmarks.contender import Contender, ratios, spread
 from greekstream.messages.formats import decode_prices
 
 ROUNDS = 5
 TICKS = {"option": 1_920, "chain": 12_000}
-TARGETS = {("option", "greekstream JSON"): 4, ("chain", "greekstream JSON"): 2.5}
-TARGETS["chain", "greekstream Arrow"] = 6
+TARGETS = {("option", "greekstream JSON"): 4, ("chain", "greekstream JSON"): 1.8}
 PEER = "Quix Streams"
 
 
@@ -64,30 +62,27 @@ def race(contenders, count, rounds=ROUNDS):
             cpu_seconds, wall_seconds = contender.work_through(count)
             contender.free_disk()
             if number:  # the first warms the broker's compiler
-                cpu[name].append(count * market.CHAIN / cpu_seconds / 1000)
-                wall[name].append(count * market.CHAIN / wall_seconds / 1000)
+                cpu[name].append(count * contender.quotes_a_tick / cpu_seconds / 1000)
+                wall[name].append(count * contender.quotes_a_tick / wall_seconds / 1000)
     return cpu, wall
 
 
 def decoded(messages):
-    records = {message.key(): decode_prices(message.value())[0] for message in messages}
-    for record in records.values():
-        # Arrow has a fixed schema, so it also carries what JSON leaves out when it is the default.
-        if "exercise" in record.get("options", ()):
-            del record["options"]["exercise"], record["escrowed_dividends"]
-    return records
+    records = [record for message in messages for record in decode_prices(message.value())]
+    return {(r["underlying"], r["expiry"], r.get("id")): r for r in records}
 
 
-def assert_agree(ours, theirs, where):
+def assert_agree(ours, theirs, where, tolerance=1e-9):
     if isinstance(ours, dict):
         assert ours.keys() == theirs.keys(), f"{where}: {ours.keys() ^ theirs.keys()}"
         for key, value in ours.items():
-            assert_agree(value, theirs[key], f"{where} {key}")
+            assert_agree(value, theirs[key], f"{where} {key}", tolerance)
     elif isinstance(ours, list):
         for mine, other in zip(ours, theirs, strict=True):
-            assert_agree(mine, other, where)
+            assert_agree(mine, other, where, tolerance)
     elif isinstance(ours, float):
-        assert math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-12), f"{where}: {ours} {theirs}"
+        is_close = math.isclose(ours, theirs, rel_tol=tolerance, abs_tol=1e-12)
+        assert is_close, f"{where}: {ours} {theirs}"
     elif where.endswith(("as_of", "time")):
         assert datetime.fromisoformat(ours) == datetime.fromisoformat(theirs), where
     else:

@@ -41,7 +41,7 @@ async def reprice(ticks: list[dict], message: KafkaMessage):
     for tick, source in zip(ticks, message.raw_message, strict=True):
         chain, origin = BOOK[tick["symbol"]], (tick, source.partition, source.offset)
         if IS_CHAIN:
-            value = dumps(chain.chain_record(*origin))
+            (value,) = map(dumps, chain.chain_records(*origin))
             sending = broker.publish(
                 value, PRICES, key=source.key, headers=HEADERS, no_confirm=True
             )

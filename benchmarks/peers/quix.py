@@ -15,12 +15,13 @@ app = Application(
     loglevel="WARNING",
 )
 ticks = app.dataframe(app.topic(setting("ticks_topic")))
-prices = app.topic(setting("prices_topic"), value_serializer=JSONSerializer(dumps=dumps))
+serializer = "bytes" if setting("format") == "protobuf" else JSONSerializer(dumps=dumps)
+prices = app.topic(setting("prices_topic"), value_serializer=serializer)
 
 
-def chain_record(tick):
+def chain_records(tick):
     source = message_context()
-    return BOOK[tick["symbol"]].chain_record(tick, source.partition, source.offset)
+    return BOOK[tick["symbol"]].chain_records(tick, source.partition, source.offset)
 
 
 def option_records(tick):
@@ -30,7 +31,7 @@ def option_records(tick):
 
 ticks = ticks.set_headers(lambda *_: list(HEADERS.items()))
 if setting("layout") == "chain":
-    ticks.apply(chain_record).to_topic(prices)
+    ticks.apply(chain_records, expand=True).to_topic(prices)
 else:
     ticks.apply(option_records, expand=True).to_topic(prices, key=lambda option: option["id"])
 app.run()
