@@ -35,7 +35,8 @@ def commands(page, name=r"\S+"):
     ("page", "name"),
     [
         ("README.md", "(?:price|replay)"),
-        ("docs/feeds-and-files.md", r"\S+"),
+        ("docs/feeds.md", r"\S+"),
+        ("docs/files.md", r"\S+"),
         ("docs/models.md", r"\S+"),
         ("docs/settings-and-commands.md", r"\S+"),
     ],

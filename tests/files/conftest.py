@@ -1,29 +1,46 @@
 import pytest
 
-from greekstream.files import FileErrors, ReadOptions, read_options, read_parameters, read_ticks
+from greekstream.contracts.calendars import US
+from greekstream.files import (
+    FileErrors,
+    ReadOptions,
+    read_options,
+    read_parameters,
+    read_positions,
+    read_ticks,
+)
 from greekstream.messages.feeds import FeedSettings
-from greekstream.times import NEW_YORK_CLOSE
 
 
 @pytest.fixture
 def save(tmp_path, monkeypatch):
-    """Writes text or bytes to a file named `data`. A path is passed through."""
+    """Writes text or bytes to a file, named `data` unless told. A path is passed through."""
     monkeypatch.chdir(tmp_path)
 
-    def save(content):
+    def save(content, name="data"):
         if not isinstance(content, str | bytes):
             return content
-        (tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
-        return (tmp_path / "data").relative_to(tmp_path)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return (tmp_path / name).relative_to(tmp_path)
 
     return save
 
 
 @pytest.fixture
 def options(save):
-    return lambda content, **flags: read_options(
-        save(content), ReadOptions(**flags), NEW_YORK_CLOSE
-    )
+    def options(content, *, needs_quotes=False, **flags):
+        reading = ReadOptions(**flags)
+        return read_options(save(content), reading, US.closing, needs_quotes=needs_quotes)
+
+    return options
+
+
+@pytest.fixture
+def positions(save):
+    def positions(content, portfolio=None, **flags):
+        return read_positions(save(content), ReadOptions(**flags), US.closing, portfolio)
+
+    return positions
 
 
 @pytest.fixture

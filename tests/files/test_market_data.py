@@ -1,14 +1,17 @@
 """Real files, checked against values copied from them and against a plain reading of each."""
 
 import csv
+import io
 import json
+import zipfile
 from datetime import date
 from zoneinfo import ZoneInfo
 
 import pytest
+import QuantLib as ql  # noqa: N813
 
 from greekstream.messages.tick import Tick
-from greekstream.times import format_time
+from greekstream.times import format_time, parse_time
 
 MIDNIGHT = 1_381_118_400_000_000  # date -u -d 2013-10-07T00:00:00-04:00 +%s
 LEAN = {
@@ -123,3 +126,63 @@ def test_deribits_option_tickers(ticks, market):
 @pytest.mark.parametrize("vendor", ["binance", "coinbase", "deribit"])
 def test_a_vendors_frames_without_its_feed_name_the_flag(ticks, refusal, market, vendor):
     assert f"pass --feed {vendor}" in refusal(ticks, market(f"ws_{vendor}"))
+
+
+def test_cboes_quotes_are_kept(options, market):
+    assert options(market("cboe_spx"), needs_quotes=True).quotes == {
+        row[symbol]: (float(row[symbol + 3]) or None, float(row[symbol + 4]) or None)
+        for row in rows(market("cboe_spx"))[4:]
+        for symbol in (1, 12)
+    }
+    assert options(market("cboe_rut"), needs_quotes=True).quotes == {
+        option["option"]: (option["bid"] or None, option["ask"] or None)
+        for option in json.loads(market("cboe_rut").read_text())["data"]["options"]
+    }
+
+
+@pytest.mark.parametrize(
+    ("prefix", "symbol", "bid", "ask", "time"),
+    [("yahoo", 0, 4, 5, "2025-10-06T20:00:00Z"), ("ivol", 5, 11, 10, "2014-08-07T20:00:00Z")],
+)
+def test_the_quotes_of_the_aapl_chains_are_kept(options, market, prefix, symbol, bid, ask, time):
+    found = options(market(prefix), needs_quotes=True)
+    stated = {
+        row[symbol].replace(" ", ""): (float(row[bid] or 0) or None, float(row[ask] or 0) or None)
+        for row in rows(market(prefix))[1:]
+    }
+    assert found.quotes == {name: quote for name, quote in stated.items() if any(quote)}
+    assert format_time(found.times["AAPL"]) == time
+
+
+@pytest.mark.parametrize("index", ["SPX", "VIX"])
+def test_volatilities_become_the_prices_that_quantlib_gives(options, market, index):
+    path = market(f"vols_{index.lower()}")
+    found = options(path, underlying=index, needs_quotes=True)
+    pairs = zip(found.subscriptions[::2], found.subscriptions[1::2], strict=True)
+    for (call, put), (_, _, years, strike, *sides, forward, _) in zip(
+        pairs, rows(path)[1:], strict=True
+    ):
+        assert found.forwards[index, call.expiry] == float(forward)
+        for option, kind in ((call, ql.Option.Call), (put, ql.Option.Put)):
+            for price, side in zip(found.quotes[option.id], sides, strict=True):
+                deviation = float(side or 0) * float(years) ** 0.5
+                right = ql.blackFormula(kind, float(strike), float(forward), deviation)
+                assert abs(price - right) < 1e-9 if side else price is None
+    assert format_time(found.as_of) == "2023-02-15T21:00:00Z"
+
+
+def test_leans_minute_bars_give_the_chain_of_any_moment(options, ticks, market):
+    eleven, some, expected = parse_time("2015-12-24T11:00:00-05:00"), io.BytesIO(), {}
+    with zipfile.ZipFile(market("lean_goog*option")) as whole, zipfile.ZipFile(some, "w") as part:
+        for name in whole.namelist()[::25]:  # all of them take seconds
+            part.writestr(name, whole.read(name))
+            *_, kind, strike, day = name.removesuffix(".csv").split("_")
+            bars = csv.reader(whole.read(name).decode().splitlines())
+            for bar in (bar for bar in bars if int(bar[0]) < 11 * 3_600_000):
+                symbol = f"GOOG{day[2:]}{kind[0].upper()}{int(strike) // 10:08d}"
+                expected[symbol] = tuple(int(bar[at] or 0) / 10_000 or None for at in (4, 9))
+    found = options(some.getvalue(), as_of=eleven, needs_quotes=True)
+    assert len(expected) > 80
+    assert (found.quotes, found.as_of) == ({s: q for s, q in expected.items() if any(q)}, eleven)
+    as_ticks = {t.symbol: (t.bid, t.ask) for t in ticks(some.getvalue()).ticks if t.time <= eleven}
+    assert as_ticks == expected

@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -137,3 +138,22 @@ def test_bad_rows_are_skipped_on_request_and_still_listed(options):
     found = options(MIXED, skip_bad_rows=True)
     assert found.subscriptions == [OPTION]
     assert list(map(str, found.skipped)) == FAULTS
+
+
+@pytest.mark.parametrize(
+    ("expiry", "zone"),
+    [
+        ("1908244800000", None),  # date -d 2030-06-21T00:00:00-04:00 +%s
+        ("2030-06-21T00:00:00-04:00", None),
+        ("2030-06-21T00:00:00+09:00", None),
+        ("1908223200", "Europe/Berlin"),
+        ("2030-06-20T22:00:00Z", "Europe/Berlin"),
+    ],
+)
+def test_a_local_midnight_is_a_date(options, expiry, zone):
+    found = options(HEADER + f"a,ACME,call,95,{expiry},\n", time_zone=zone and ZoneInfo(zone))
+    assert found.subscriptions == [OPTION]
+
+
+def test_a_numeric_ticker_is_not_taken_for_the_spot(options):
+    assert options(HEADER + "a,7203,call,95,2030-06-21,\n").subscriptions[0].underlying == "7203"

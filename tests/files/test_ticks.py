@@ -120,3 +120,73 @@ def test_a_count_of_time_that_could_be_a_fraction_is_refused(ticks, refusal):
     assert "pass --decimal-mark" in refusal(ticks, content, **flags)
     (tick,) = ticks(content, decimal_mark="point", **flags).ticks
     assert format_time(tick.time) == "1981-01-01T10:30:03Z"
+
+
+OPTION = "ACME300621C00095000"
+
+
+@pytest.mark.parametrize(
+    ("cells", "tick"),
+    [
+        (",0,0.7", Tick(OPTION, None, None, 0.7, whole_quote=True)),
+        (",0,0", Tick(OPTION, whole_quote=True)),
+        ("0.6,-1,-1", Tick(OPTION, 0.6, whole_quote=True)),
+        (",,0.7", Tick(OPTION, ask=0.7)),
+        ("0.6,0,0", Tick(OPTION, 0.6)),
+    ],
+)
+def test_in_a_table_of_whole_quotes_a_zero_withdraws_its_side(ticks, cells, tick):
+    content = f"symbol,price,bid,ask\n{OPTION},,0.6,0.7\n{OPTION},{cells}\n"
+    assert ticks(content).ticks[1] == tick
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "symbol,forward,expiry\nVIX,20,10/21/2026\n",
+        '{"symbol": "VIX", "forward": 20, "expiry": "2026-10-21"}',
+    ],
+)
+def test_a_row_may_give_a_forward(ticks, content):
+    assert ticks(content).ticks == [Tick("VIX", forward=20, expiry=date(2026, 10, 21))]
+
+
+def test_a_forward_needs_its_expiry(ticks, refusal):
+    assert "needs the expiry" in refusal(ticks, "symbol,forward\nVIX,20\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "symbol"),
+    [
+        (f"ticker,code,bid,ask\nACME,{OPTION},6.1,6.4\n", OPTION),
+        (
+            "root,expiration,strike,right,bid,ask\nACME,20300621,95,C,6.1,6.4\n",
+            "ACME-2030-06-21-C95",
+        ),
+        ("symbol,expiry,strike,type,bid,ask\nmine-1,20300621,95,C,6.1,6.4\n", "mine-1"),
+    ],
+)
+def test_an_options_quote_is_not_taken_for_its_underlyings(ticks, content, symbol):
+    assert ticks(content).ticks == [Tick(symbol, None, 6.1, 6.4)]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"trades": {"A": [{"t": TIME, "x": "V", "p": 1, "c": [code]} for code in "@I"]}},
+        {
+            "ticker": "A",
+            "results": [{"sip_timestamp": TIME, "price": 1, "conditions": [c]} for c in (14, 37)],
+        },
+    ],
+    ids=["alpaca", "polygon"],
+)
+def test_a_services_trades_keep_their_conditions(ticks, document):
+    regular = Tick("A", 1, time=TIME)
+    assert ticks(json.dumps(document)).ticks == [regular, regular._replace(sets_last=False)]
+
+
+@pytest.mark.parametrize("header", ["", "p;q;r\n"])
+def test_columns_may_be_given_by_number(ticks, header):
+    column = {"price": "3", "time": "1", "symbol": "2"}
+    assert ticks(f"{header}20250616 143000Z;A;1250,5\n", column=column).ticks == [TICK]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.file_options import file_options
+from greekstream.cli.file_options import file_options, states_hours
 from greekstream.cli.output import counted, progress, report_reading, say
 from greekstream.messages.subscription import Subscription, encode_subscription
 from greekstream.monitoring.logs import printable
@@ -19,11 +19,20 @@ if TYPE_CHECKING:
 FILE = click.Path(path_type=Path, allow_dash=True)
 
 
-def load_options(path: Path, reading: "ReadOptions", settings: ExpirySettings) -> "OptionFile":
+def load_options(
+    path: Path, reading: "ReadOptions", settings: ExpirySettings, *, needs_quotes: bool = False
+) -> "OptionFile":
     from greekstream.files import read_options
 
     with progress(f"reading {path}") as update:
-        file = read_options(path, reading, settings.expiry_time_of_day, update)
+        file = read_options(
+            path,
+            reading,
+            settings.expiry_time_of_day,
+            update,
+            hours_are_stated=states_hours(settings),
+            needs_quotes=needs_quotes,
+        )
     report_reading(file.skipped, file.notes)
     return file
 
@@ -45,8 +54,8 @@ def subscribe(
 ) -> None:
     """Subscribe the options in FILE.
 
-    FILE is CSV, JSON Lines, xlsx, a Cboe download, a yfinance chain or a list of option symbols;
-    - is standard input. A file with errors subscribes nothing.
+    FILE is a table (CSV, xlsx, Parquet), JSON, a vendor's chain or a list of option symbols, and
+    may be compressed; - is standard input. A file with errors subscribes nothing.
 
     \b
     Example:

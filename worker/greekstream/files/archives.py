@@ -21,7 +21,15 @@ _PACKING = re.compile(
     r"(?:^|/)(?:__MACOSX/|\.|read ?me|licen[cs]e)|/$|\.(?:pdf|md|html?)$|^DAT_.*\.txt$",
     re.IGNORECASE,
 )
-_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 
 
 def _open_zstd(stream: io.BytesIO) -> Any:
@@ -42,6 +50,8 @@ def unpacked(name: str, data: bytes, max_bytes: int, layers: int = 0) -> list[tu
     """The name and content of each file inside. Anything else, a workbook too, stands as it is."""
     try:
         inner = _one_layer(name, data, max_bytes)
+    except FileErrors:
+        raise
     except _DAMAGE as error:
         what = "xlsx workbook or zip archive" if data.startswith(ZIP) else "compressed file"
         raise refusal(name, f"is not a readable {what} ({error!s:.100})") from None

@@ -113,7 +113,7 @@ def listed_symbol(
 
 @lru_cache(maxsize=4096)
 def _underlying(name: str) -> str:
-    root = underlying_of(_INDEX_MARK.sub("", name))
+    root = underlying_of(_INDEX_MARK.sub("", name.upper()).rstrip("."))
     return re.sub(r"_(?=[A-Z]$)", ".", root)  # ORATS has BRK_B
 
 
@@ -173,7 +173,7 @@ def _add_listed_symbol(fields: dict[str, Any], root: str | None, is_morning: boo
 
 @lru_cache(maxsize=4096)
 def _listed_root(name: str, day: date, is_morning: bool | None) -> str | None:
-    root = _CLASS_MARK.sub("", _INDEX_MARK.sub("", name))
+    root = _CLASS_MARK.sub("", _INDEX_MARK.sub("", name.upper()))
     if not re.fullmatch(r"[A-Z]{1,5}\d?", root) or not 2000 <= day.year < 2100:
         return None
     product = product_of(root)

@@ -65,15 +65,18 @@ class Numbers:
         readings = _readings(text)
         if not readings:
             raise ValueError(f"{shown(text)} is not a number")
-        if self._stated_mark:
+        # A spreadsheet that writes decimal commas leaves $88.40 alone, as text.
+        is_dollars = "$" in text and readings.keys() == {"."}
+        if self._stated_mark and not is_dollars:
             if self._stated_mark not in readings:
                 raise ValueError(f"{shown(text)} does not fit --decimal-mark")
             return readings[self._stated_mark]
         if len(set(readings.values())) == 1:
             return readings.popitem()[1]
-        if len(self._marks_seen) == 1:
-            return readings[next(iter(self._marks_seen))]
-        if self._favour_point and not self._marks_seen and "." in text:
+        marks = self._marks_seen[self._favour_point or "$" in text]
+        if len(marks) == 1:
+            return readings[next(iter(marks))]
+        if self._favour_point and not marks and "." in text:
             return readings["."]
         raise ValueError(
             f"{shown(text)} could be {readings['.']} or {readings[',']}; "
@@ -81,10 +84,13 @@ class Numbers:
         )
 
     @cached_property
-    def _marks_seen(self) -> set[str]:
-        texts = {cell for cell in self._evidence if type(cell) is str}
-        readings = (_readings(text.removesuffix("%")) for text in texts)
-        return {mark for reading in readings if len(reading) == 1 for mark in reading}
+    def _marks_seen(self) -> tuple[set[str], set[str]]:
+        """In the cells with no dollar sign, and in all of them."""
+        marks: tuple[set[str], set[str]] = set(), set()
+        for text in {cell for cell in self._evidence if type(cell) is str}:
+            if len(readings := _readings(text.removesuffix("%"))) == 1:
+                marks["$" in text].update(readings)
+        return marks[0], marks[0] | marks[1]
 
 
 def _readings(cell: str) -> dict[str, str]:

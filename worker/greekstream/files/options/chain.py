@@ -21,6 +21,7 @@ from greekstream.times import SECOND, TimeOfDay, format_time, to_datetime
 
 _DAY = 86_400 * SECOND
 _DAYS_IN_A_YEAR = 365.25
+_MOST_YEARS = 100
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class Chain:
 
     def complain(self, rows: Rows, row: Row, field: str, message: str) -> None:
         """Of a price or a time, which is an error only for a command that uses them."""
-        if self.needs_quotes:
+        is_told = field in ("date", "time") and self._options.as_of
+        if self.needs_quotes and not is_told:
             rows.reject(row, field, message)
         else:
             self._complaints.setdefault(field, rows.problem(row, field, message))
@@ -147,7 +149,7 @@ class Chain:
                 self._spots[option.underlying] = spot
         if forward := market.get("forward"):
             self._forwards.setdefault((option.underlying, option.expiry), forward)
-        if "years" in market and option.underlying not in self._stamps:
+        if 0 < market.get("years", 0) < _MOST_YEARS and option.underlying not in self._stamps:
             expires = to_datetime(option.expiry).astimezone(part.closing.zone).date()
             day = expires - timedelta(round(market["years"] * _DAYS_IN_A_YEAR))
             self._stamps[option.underlying] = part.stamps.of_day(day)

@@ -48,7 +48,7 @@ def doubt_sides(options: Iterable[Subscription], quotes: Mapping[str, Quote]) ->
         if len(calls) > 1 and len(puts) > 1
     ]
     if sum(votes) > len(votes) / 2:
-        return "seems to have its puts on the left; head the columns Put Bid, Call Bid and so on"
+        return "has calls that are priced like puts; head the columns Put Bid, Call Bid and so on"
     return None
 
 

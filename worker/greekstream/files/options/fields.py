@@ -23,9 +23,9 @@ _MARKET = {
     "bid": "bidprice bestbid bidpx bestbidprice",
     "ask": "askprice bestask askpx bestaskprice offer bestoffer offerprice",
     "forward": "forwardprice fwd",
-    "date": " ".join(QUOTE_DATES),
+    "date": " ".join(QUOTE_DATES) + " / date",
     "time": "quotetime quotedatetime quotetimestamp quoteunixtime asof snapshottime"
-    " / timestamp datetime updated",
+    " / timestamp datetime updated / time",
 }
 
 MARKET = frozenset(_MARKET)

@@ -1,16 +1,17 @@
 """The time of a chain's quotes, and the choice of one moment from a file that has many."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from typing import Generic, NamedTuple, TypeVar
 
-from greekstream.files.cells.text import Cell
+from greekstream.files.cells.text import Cell, has_no_value
 from greekstream.files.reading import ReadOptions
 from greekstream.files.tables.rows import Row, Rows
+from greekstream.files.terms import TERMS
 from greekstream.times import SECOND, TimeOfDay, format_time, parse_time, to_datetime
 
-_CONTRACT = ("id", "symbol", "underlying", "subject", "root", "type", "strike", "expiry")
-_CONTRACT_AND_SERIES = (*_CONTRACT, "settlement", "adjusted")
+_CONTRACT = ("id", "symbol", "underlying", "subject", "root", "settlement", *TERMS)
 _VALUES = ("bid", "ask", "volatility", "spot")
 _MOST_REMEMBERED = 100_000
 
@@ -39,14 +40,18 @@ class Stamps:
         """Either cell may be None. Raises ValueError."""
         if time_cell is None:
             text = self._days.read_day_or_time(day_cell)
-        elif day_cell is None and not self._counts_from_midnight:
-            text = self._times.read_day_or_time(time_cell)
         else:
-            on = None if day_cell is None else self._days.read_day(day_cell)
-            text = format_time(self._times.read_time(time_cell, on))
+            text = self._read_time(day_cell, time_cell)
         if ":" not in text:
             return self.of_day(date.fromisoformat(text))
         return self.of_instant(parse_time(text) + self._shift)
+
+    def _read_time(self, day_cell: Cell, time_cell: Cell) -> str:
+        if day_cell is None and not self._counts_from_midnight:
+            with suppress(ValueError):  # a column of times may hold bare dates
+                return self._times.read_day_or_time(time_cell)
+        on = None if day_cell is None else self._days.read_day(day_cell)
+        return format_time(self._times.read_time(time_cell, on))
 
     def of_day(self, day: date) -> Stamp:
         return Stamp(day, self._closing.on(day) + self._shift, is_whole_day=True)
@@ -54,6 +59,11 @@ class Stamps:
     def of_instant(self, instant: int) -> Stamp:
         day = to_datetime(instant).astimezone(self._closing.zone).date()
         return Stamp(day, instant, is_whole_day=False)
+
+
+def _take(row: Row, field: str) -> Cell:
+    cell = row.cells.pop(field, None)
+    return None if has_no_value(cell) else cell
 
 
 class _Held(NamedTuple, Generic[_T]):
@@ -83,7 +93,7 @@ class History(Generic[_T]):
 
     def stamp_of(self, row: Row, stamps: Stamps) -> Stamp | None:
         """Takes the date and time out of the row. Raises ValueError."""
-        day, time = row.cells.pop("date", None), row.cells.pop("time", None)
+        day, time = _take(row, "date"), _take(row, "time")
         if day is None and time is None:
             return None
         key = str(day), str(time)
@@ -97,7 +107,7 @@ class History(Generic[_T]):
         return stamp
 
     def add(self, table: _T, row: Row, stamp: Stamp) -> None:
-        key = tuple([str(row.cells.get(field)) for field in _CONTRACT_AND_SERIES])
+        key = tuple([str(row.cells.get(field)) for field in _CONTRACT])
         new, held = _Held(self._is_wanted(stamp), stamp, [(table, row)]), self._held.get(key)
         if held is None:
             self._held[key] = new

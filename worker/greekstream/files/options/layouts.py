@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from greekstream.files.cells.text import folded
+from greekstream.files.cells.text import folded, plain
 from greekstream.files.tables.headings import BLANK, Fields, Heading, parse_heading
 from greekstream.files.tables.rows import Layout
 from greekstream.files.tables.table import Table
@@ -24,7 +24,7 @@ class _Side(NamedTuple):
 
 class Layouts(NamedTuple):
     layouts: list[Layout]
-    sides_are_assumed: bool  # nothing but custom says that the calls are on the left
+    sides_are_assumed: bool  # only custom, or a title, says on which side the calls are
 
 
 def find_layouts(
@@ -47,12 +47,12 @@ def find_layouts(
         return Layouts(layouts, sides_are_assumed=False)
 
     first, second = (layout.columns for layout in layouts)
-    own_keys = [f for f in ("symbol", "id", "strike") if first.get(f) != second.get(f)]
-    if "symbol" in own_keys or "type" in first:  # which then say the type, on whichever side
+    apart = {field for field in first if first[field] != second.get(field)}
+    if "symbol" in apart or "type" in first:  # which then say the type, on whichever side
         layouts = [layout._replace(constants={}) for layout in layouts]
-    layouts = [layout._replace(needs=next(iter(own_keys), None)) for layout in layouts]
-    is_titled = _CALLS_FIRST.search(table.title) or _PUTS_FIRST.search(table.title)
-    return Layouts(layouts, bool(layouts[0].constants and placed and not is_titled))
+    if apart & {"symbol", "id", "strike"}:  # else a side with no quote is still a contract
+        layouts = [layout._replace(needs=apart - {"type"}) for layout in layouts]
+    return Layouts(layouts, sides_are_assumed=bool(placed and layouts[0].constants))
 
 
 def symbol_columns(table: Table, fields: Fields) -> dict[int, str | None]:
@@ -153,7 +153,7 @@ def _by_position(
         return []
     strike = claimed.get("strike", [])
     is_round_the_strike = len(strike) == 1 and all(left < strike[0] < right for left, right in own)
-    puts_first = _PUTS_FIRST.search(table.title)
+    puts_first = _PUTS_FIRST.search(table.title) is not None
     is_titled = puts_first or _CALLS_FIRST.search(table.title)
     if not (is_round_the_strike or is_titled or twice.keys() & {"symbol", *TERMS}):
         return []
@@ -166,17 +166,16 @@ def _by_position(
             (index,) = claimed[field]
             (right if index < strike[0] else left)[index] = BLANK
     if symbols and "symbol" in twice:
-        puts_first_by_symbols = symbols[min(symbols)] == "put"
-        kinds = ("put", "call") if puts_first_by_symbols else ("call", "put")
-    else:
-        kinds = ("put", "call") if puts_first else ("call", "put")
+        puts_first = symbols[min(symbols)] == "put"
+    kinds = ("put", "call") if puts_first else ("call", "put")
     return [_Side(kinds[0], left), _Side(kinds[1], right)]
 
 
 def _take_a_price_for_the_spot(table: Table, columns: dict[str, int]) -> None:
     """`underlying` may head the underlying's price. A whole number may be a name, as 7203 is."""
-    cells = [str(cell) for cell in table.glimpse(columns.get("underlying", len(table.headings)))]
-    if not cells or not all(re.fullmatch(r"\$?\d[\d.,' ]*", cell) for cell in cells):
+    found = table.glimpse(columns["underlying"]) if "underlying" in columns else []
+    cells = [plain(str(cell)) for cell in found]
+    if not cells or not all(re.fullmatch(r"\$?\d[\d.,' ]*(?:E\+\d+)?", cell) for cell in cells):
         return
     names = table.glimpse(columns["symbol"])[:1] if "symbol" in columns else []
     if any(map(option_symbol, names)) or any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells):

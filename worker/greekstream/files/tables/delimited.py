@@ -24,23 +24,27 @@ def split_line(line: str, separator: str) -> list[Cell]:
 
 
 def split_each(lines: Sequence[str], separator: str) -> Iterator[tuple[int, int, list[Cell]]]:
-    """Each way to read a row, with its first and last line.
+    """Each row, with its first and last line.
 
-    Every line is tried alone, so that a stray quote in a title cannot swallow the header. One that
-    leaves a quote open is also tried with those below, as a heading may hold a line break.
+    A heading may hold a line break, but a stray quote in a title must not swallow the header.
     """
-    for index, line in enumerate(lines):
-        if line.count('"') % 2:
-            below = lines[index : index + _MOST_LINES_OF_A_HEADER]
-            reader = csv.reader(below, delimiter=separator, skipinitialspace=True, strict=True)
-            try:
-                cells = [cell.strip() for cell in next(reader)]
-            except csv.Error:
-                pass
-            else:
-                if not _swallows_rows(cells, separator):
-                    yield index + 1, index + reader.line_num, cells
-        yield index + 1, index + 1, split_line(line, separator)
+    done = 0
+    while done < len(lines):
+        below = lines[done : done + _MOST_LINES_OF_A_HEADER]
+        count, cells = _wrapped_row(below, separator) or (1, split_line(below[0], separator))
+        yield done + 1, done + count, cells
+        done += count
+
+
+def _wrapped_row(lines: Sequence[str], separator: str) -> tuple[int, list[Cell]] | None:
+    if lines[0].count('"') % 2 == 0:
+        return None
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        cells = [cell.strip() for cell in next(reader)]
+    except csv.Error:
+        return None
+    return None if _swallows_rows(cells, separator) else (reader.line_num, cells)
 
 
 def split(source: Source, separator: str, after_line: int = 0) -> Iterator[Line]:

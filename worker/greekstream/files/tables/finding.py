@@ -9,7 +9,7 @@ from greekstream.files.cells.text import Cell
 from greekstream.files.problems import refusal
 from greekstream.files.source import REMARK, Source
 from greekstream.files.tables.delimited import SEPARATORS, split, split_each, split_line, top_lines
-from greekstream.files.tables.headings import Fields, Heading, is_unit, parse_headings
+from greekstream.files.tables.headings import BLANK, Fields, is_unit, parse_headings
 from greekstream.files.tables.parquet import read_parquet
 from greekstream.files.tables.table import Line, Table
 from greekstream.files.tables.workbook import read_sheets
@@ -17,6 +17,7 @@ from greekstream.files.tables.workbook import read_sheets
 MAX_TITLE_ROWS = 50
 
 _ROW_OF_TOTALS = re.compile(r"(?:Grand )?Totals?:?")
+_NO_DATA = re.compile(rf"{REMARK.pattern}|sep=")
 _NUMERIC = re.compile(r"[-+$]?[\d.,:/ -]*\d(?:T.*)?")
 
 
@@ -58,8 +59,8 @@ def headerless_tables(source: Source, names: Sequence[str] = ()) -> list[Table]:
         if len(top) == 2 and not any(map(_has_digit, top[0][1])):
             del top[0]  # a header after all, of names that say nothing to us
         if top:
-            width = len(names) or len(top[0][1])
-            meanings = parse_headings(names) or [Heading("", "", "")] * width
+            width = max(len(names), len(top[0][1]))
+            meanings = parse_headings(names) or [BLANK] * width
             headings = [each._replace(text=str(n)) for n, each in enumerate(meanings, 1)]
             form = "CSV" if separator else "xlsx"
             tables.append(
@@ -73,11 +74,23 @@ def grids(source: Source) -> list[tuple[str, str | None, Iterable[Line]]]:
     if source.is_workbook:
         sheets = read_sheets(source)
         return [(_sheet_name(source, title, sheets), None, sheets[title]) for title in sheets]
-    top = [line for line in top_lines(source, 10) if line.strip() and not REMARK.match(line)]
-    # A comma is the last choice, as it may be a decimal mark.
-    used = (s for s in reversed(SEPARATORS) if sum(s in line for line in top) > len(top) / 2)
-    separator = next(used, ",")
+    separator = _likeliest_separator(_top_content(source))
     return [(source.name, separator, split(source, separator))]
+
+
+def first_cells(source: Source) -> list[Cell]:
+    top = _top_content(source)
+    return split_line(top[0], _likeliest_separator(top)) if top else []
+
+
+def _top_content(source: Source) -> list[str]:
+    return [line for line in top_lines(source, 10) if line.strip() and not _NO_DATA.match(line)]
+
+
+def _likeliest_separator(top: list[str]) -> str:
+    """A comma is the last choice, as it may be a decimal mark."""
+    used = (s for s in reversed(SEPARATORS) if sum(s in line for line in top) > len(top) / 2)
+    return next(used, ",")
 
 
 def _table_of_text(source: Source, fields: Fields, stated: Mapping[str, str]) -> list[Table]:

@@ -15,6 +15,7 @@ _UNIT = re.compile(
     r"(.+?)(?:\s*[(\[](.*)[)\]]|\s*(%)|[\s_-]+(pct|percent|utc|gmt|usd|[mun]?s))", re.IGNORECASE
 )
 _ZONE_FIRST = re.compile(r"(utc|gmt)[\s_-]+(.+)", re.IGNORECASE)
+_SIDE = re.compile(r"calls?|puts?", re.IGNORECASE)
 _MULTIPLE = re.compile(r"000|\b(?:cents?|bps?|thousands?)\b", re.IGNORECASE)
 _UNIT_ALONE = re.compile(
     r"|[(\[].*[)\]]|[-$€£¥₹#]+|(?:in )?(?:%|pct|percent)(?: ?p\.? ?a\.?)?"
@@ -57,7 +58,7 @@ def parse_heading(text: str) -> Heading:
     if zoned := _ZONE_FIRST.fullmatch(text):
         return Heading(text, folded(zoned[2]), zoned[1])
     with_unit = _UNIT.fullmatch(text)
-    if with_unit is None:
+    if with_unit is None or _SIDE.fullmatch(with_unit[2] or ""):
         return Heading(text, folded(text), "")
     return Heading(text, folded(with_unit[1]), "".join(filter(None, with_unit.groups()[1:])))
 
@@ -69,6 +70,7 @@ def parse_headings(cells: Iterable[Cell]) -> list[Heading]:
     return headings
 
 
+@lru_cache(maxsize=1024)
 def nested_heading(path: str) -> Heading:
     _, dot, leaf = path.rpartition(".")
     return parse_heading(path)._replace(leaf=folded(leaf) if dot else "")
@@ -108,7 +110,9 @@ class Fields:
 
     def count_known(self, headings: Sequence[Heading], stated: Mapping[str, str]) -> int:
         named = self._by_stated_name(stated)
-        return len({heading.name for heading in headings if self._claim(heading, named)[1]})
+        # Of a call's column and its put's, either one shows that this is a header.
+        bare = (h._replace(leaf=h.leaf or _SIDE.sub("", h.name)) for h in headings)
+        return len({heading.name for heading in bare if self._claim(heading, named)[1]})
 
     def candidates(
         self, headings: Sequence[Heading], stated: Mapping[str, str]
@@ -147,7 +151,8 @@ class Fields:
                 )
         present = {name for h in headings for name in (folded(h.text), h.name, h.leaf)}
         for name, field in self._by_stated_name(stated).items():
-            if name not in {*present, NO_COLUMN} and field not in self._incidental:
+            is_another_files = field in self._incidental or (field == "time" and field in columns)
+            if name not in {*present, NO_COLUMN} and not is_another_files:
                 raise ValueError(f"no column is headed {stated[field]!r}, which --column names")
         self._refuse_misspellings(headings, columns, stated)
         return columns

@@ -84,8 +84,9 @@ class Unwrapper:
             yield outer | flat
             return
         outer = outer | self._said_of_all(flat)
-        if columns := _from_columns(value):
-            yield from self._found(columns, outer, depth + 1)
+        if by_column := list(self._found(_from_columns(value), outer, depth + 1)):
+            yield from by_column
+            return
         for key, inner in value.items():
             if self._is_symbol(key) and type(inner) is dict:
                 yield from self._found(inner | {"symbol": key}, outer, depth + 1)
@@ -110,7 +111,8 @@ class Unwrapper:
         flat: Flat = {}
         for key, cell in value.items():
             if type(cell) is dict:
-                if depth < _DEEPEST and not key[:1].isdigit() and not self._is_symbol(key):
+                is_a_part = not any(name[:1].isdigit() for name in (key, *list(cell)[:1]))
+                if depth < _DEEPEST and is_a_part and not self._is_symbol(key):
                     flat |= self._flat(cell, f"{path}{key}.", depth + 1)
             elif key in _LISTS_OF_CODES and type(cell) is list:
                 flat[path + key] = tuple(cell)

@@ -18,11 +18,13 @@ def read_parquet(source: Source) -> Table:
     import pyarrow.parquet  # slow to import
 
     try:
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(source.data))
+        about = pyarrow.parquet.read_metadata(pyarrow.BufferReader(source.data))
+        # As a dictionary, a text is held once however many rows have it.
+        texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(source.data), read_dictionary=texts)
         names = _flat(file.schema_arrow.empty_table()).column_names
     except (pyarrow.ArrowException, OSError) as error:
         raise _damaged(source, error) from None
-    about = file.metadata
     stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     # A run of one value is stored once, so the cells are counted too.
     if max(stored, about.num_rows * about.num_columns * _BYTES_IN_A_CELL) > MAX_FILE_BYTES:
@@ -59,6 +61,10 @@ def _cells(column: Any) -> list[Cell]:
     import pyarrow
 
     types, kind = pyarrow.types, column.type
+    if types.is_dictionary(kind):
+        column = column.combine_chunks()
+        values = _cells(column.dictionary)
+        return ["" if index is None else values[index] for index in column.indices.to_pylist()]
     if types.is_timestamp(kind):
         column = column.cast(pyarrow.timestamp("us", kind.tz), safe=False)
     elif types.is_time64(kind):

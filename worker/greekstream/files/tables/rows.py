@@ -1,7 +1,7 @@
 """Rows of named fields: the shape that tables and JSON records share."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from greekstream.files.cells.fractions import Fractions, Quantity
 from greekstream.files.cells.moments import Moments
 from greekstream.files.cells.numbers import Numbers
-from greekstream.files.cells.text import Cell, folded, shown
+from greekstream.files.cells.text import Cell, folded, has_no_value, shown
 from greekstream.files.problems import Problem, Report, refusal, with_item
 from greekstream.files.reading import ReadOptions, Unit
 from greekstream.files.tables.headings import Fields, Heading, parse_headings
@@ -22,7 +22,7 @@ SAMPLE_ROWS = 20_000
 
 _MOST_CELLS_OF_A_CAPTION = 3
 _TIME_LIKE_NAME = re.compile(
-    r"time(?!value|to|inforce|frame|zone)|stamp|epoch|^(?:date|dt|t|when|zeit)|date$"
+    r"time(?!value|to|inforce|frame|zone)|stamp|epoch|^(?:dt|t|tm|when|zeit|datum)$|^date|date$"
 )
 _TIME_LIKE_CELL = re.compile(r"\d:\d\d|^1\d{9}(?:\d{3}){0,3}(?:\.\d+)?$|\d{4}-\d\d-\d\d")
 
@@ -41,7 +41,7 @@ class Layout(NamedTuple):
 
     columns: Mapping[str, int]
     constants: Mapping[str, Cell] = {}
-    needs: str | None = None  # a line on which this field is empty has no such row
+    needs: Collection[str] = ()  # a line with nothing in any of these fields has no such row
 
 
 # Is given a line that may be a caption, as text. For one that is, gives the fields of the rows
@@ -199,12 +199,16 @@ def rows_of_table(
             line, item = table.places[line] if table.places else (line, 0)
             for index, (columns, constants, needs) in enumerate(layouts):
                 own = {field: cell for field, i in columns.items() if (cell := cells[i]) != ""}
-                if needs is None or needs in own:
+                if not needs or not all(_is_nothing(own.get(field, "")) for field in needs):
                     said = {**above, **constants, **own} if above or constants else own
                     yield Row(line, said, item, index)
 
     headings = [{f: table.headings[i] for f, i in layout.columns.items()} for layout in layouts]
     return Rows(table.name, rows(), report, headings, table.separator)
+
+
+def _is_nothing(cell: Cell) -> bool:
+    return has_no_value(cell) or cell in (0, "0")
 
 
 def _slip(table: Table, cells: list[Cell]) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from datetime import date
 from functools import lru_cache
 from typing import Any
 
@@ -62,60 +61,48 @@ class _TickReader:
         }
         self._readers["symbol"] = remembering(self._readers["symbol"])
         self._name_of_option = lru_cache(maxsize=65_536)(self._name)
-        self._has_whole_quotes = bool(vendor.shift_seconds) or (
-            bool(rows.headings) and any(map(self._is_two_sided, rows.sample))
-        )
+        # JSON is read as the worker would read it, and there a 0 leaves the side as it was.
+        self._has_whole_quotes = bool(rows.headings) and any(map(self._is_two_sided, rows.sample))
 
     def read(self, row: Row) -> Iterator[Tick]:
         """Raises BadRecord."""
         rows, cells = self._rows, row.cells
         if not rows.headings and "date" in cells and "time" not in cells:
             cells["time"] = cells.pop("date")
-        if "strike" not in cells or option_symbol(cells.get("symbol")):
-            self._drop_what_is_not_needed(cells)
+        _drop_what_is_not_needed(cells)
         if (fields := rows.read(row, self._readers)) is None:
             return
         symbol, time = self._symbol(fields), self._time(fields)
-        price, bid, ask = fields.get("price"), fields.get("bid"), fields.get("ask")
-        is_whole = False
-        if NO_SIDE in (bid, ask):
-            bid, ask, is_whole = without_placeholders(bid, ask)
-        elif self._has_whole_quotes and not (bid and ask) and (bid or ask or price is None):
-            # An empty cell says nothing, unless the rows are bars, which leave it for no quote.
-            is_whole = (
-                None not in (bid, ask)
-                or self._vendor.header.count("ask") * self._vendor.shift_seconds > 0
-            )
-        if price is not None or bid or ask or is_whole:
+        price, (bid, ask, is_whole) = fields.get("price"), self._quote(fields)
+        has_prices = price is not None or bid or ask or is_whole
+        if has_prices:
             codes = map(str, fields.get("conditions", ()))
             sets_last = self._vendor.irregular_conditions.isdisjoint(codes)
             in_coin = fields.get("in_coin", False)
-            yield Tick(
-                symbol, price, bid or None, ask or None, time, is_whole, sets_last, in_coin=in_coin
-            )
-            if "expiry" not in fields:
-                return
+            yield Tick(symbol, price, bid, ask, time, is_whole, sets_last, in_coin=in_coin)
         elif "forward" not in fields:
             raise BadRecord(Reason.MISSING_FIELD, "record: has no price, bid or ask")
-        if "forward" in fields and "strike" not in fields:
-            expiry: int | date = read_expiry(fields.get("expiry"))
+        if "forward" in fields and ("expiry" in fields or not has_prices):
+            expiry = read_expiry(fields.get("expiry"))
             yield Tick(symbol, time=time, forward=fields["forward"], expiry=expiry)
 
-    def _drop_what_is_not_needed(self, cells: dict[str, Cell]) -> None:
-        """A `type` may be a message's, and an `expiry` a future's."""
-        cells.pop("type", None)
-        if cells.pop("strike", None) is not None:
-            cells.pop("forward", None)
-        if "forward" not in cells:
-            cells.pop("expiry", None)
+    def _quote(self, fields: dict[str, Any]) -> tuple[float | None, float | None, bool]:
+        """The bid, the ask, and whether a missing one is withdrawn rather than unchanged."""
+        bid, ask, is_whole = fields.get("bid"), fields.get("ask"), False
+        if NO_SIDE in (bid, ask):
+            bid, ask, is_whole = without_placeholders(bid, ask)
+        elif not (bid and ask) and (bid or ask or "price" not in fields):
+            states_both = self._has_whole_quotes and None not in (bid, ask)
+            is_whole = states_both or self._vendor.rows_are_bars
+        return bid or None, ask or None, is_whole
 
     def _symbol(self, fields: dict[str, Any]) -> str:
         symbol: str | None = fields.get("symbol") or self._default_symbol or fields.get("subject")
         if symbol is None:
-            remedy = "; pass --underlying, or --feed-mapping for other JSON"
-            raise BadRecord(
-                Reason.MISSING_FIELD, f"symbol: missing{'' if self._rows.headings else remedy}"
-            )
+            has_prices = fields.keys() & set(_PRICES)
+            remedy = "; pass --underlying" if has_prices else "; pass --feed-mapping for other JSON"
+            problem = "symbol: missing" + ("" if self._rows.headings else remedy)
+            raise BadRecord(Reason.MISSING_FIELD, problem)
         if "strike" in fields and _STOCK_OR_INDEX.fullmatch(symbol):
             return self._name_of_option(symbol, *map(fields.get, TERMS))
         return symbol
@@ -146,3 +133,15 @@ class _TickReader:
             return all(self._readers[side](row.cells.get(side, 0)) for side in ("bid", "ask"))
         except ValueError:
             return False
+
+
+def _drop_what_is_not_needed(cells: dict[str, Cell]) -> None:
+    """Terms serve only to name an option: a `type` may be a message's, an `expiry` a future's."""
+    if "strike" in cells:
+        cells.pop("forward", None)
+        if not option_symbol(cells.get("symbol")):
+            return
+        del cells["strike"]
+    cells.pop("type", None)
+    if "forward" not in cells:
+        cells.pop("expiry", None)

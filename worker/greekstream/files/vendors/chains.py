@@ -97,7 +97,7 @@ CHAIN_VENDORS = (
         "calls puts lastsale",
         captions=(
             r"Last:\s*(?P<spot>[\d.,]*\d)",
-            r"\A\s*\S+ \(.*\)\t(?P<spot>[\d.,]+)\t",
+            r"^\S+ \(.*\)\t(?P<spot>[\d.,]+)\t",
             r"Date:\s*(?P<time>.+?)\s*(?:\bBid:|$)",
             r"^(?P<time>\w{3} \d+ \d{4} @ \d+:\d\d ET)",
         ),
@@ -189,6 +189,19 @@ CHAIN_VENDORS = (
         "Alpaca",
         "latestquotebp latestquoteap",
         names={"bid": "latestquotebp", "ask": "latestquoteap", "time": "latestquotet"},
+        volatility_unit="decimal",
+    ),
+    Vendor(
+        "Schwab",
+        "putcall strikeprice quotetimeinlong",
+        names={"time": "quotetimeinlong"},
+        unread="expirationdate",  # at the close, even for an option settled in the morning
+        volatility_unit="percent",
+    ),
+    Vendor(
+        "Tradier",
+        "rootsymbol optiontype expirationtype",
+        names={"type": "optiontype", "time": "askdate"},
         volatility_unit="decimal",
     ),
     Vendor(

@@ -71,25 +71,18 @@ def read_statement(source: Source) -> Table:
 
 
 def read_flex_xml(source: Source) -> Table:
-    """Of several days' statements, each account's last."""
     parser = expat.ParserCreate("UTF-8")
-    statements: dict[str, list[tuple[int, Cells]]] = {}
-    account, day, days = "", "", dict[str, str]()
-    current: list[tuple[int, Cells]] = []
+    found: list[tuple[int, Cells]] = []
+    statement: Cells = {}
 
     def start(element: str, attributes: dict[str, str]) -> None:
-        nonlocal account, day, current
-        line = parser.CurrentLineNumber
+        cells = {key: value.strip() for key, value in attributes.items()}
         if element == "FlexStatement":
-            account, day = attributes.get("accountId", ""), attributes.get("toDate", "")
-        elif element == "OpenPositions" or (element == "OpenPosition" and not current):
-            current = [(line, {"accountId": account, "assetCategory": "cash"})]
-            # They come oldest first, which must serve where the date's form does not sort.
-            if not re.match(r"20\d\d", day) or day >= days.get(account, ""):
-                days[account], statements[account] = day, current
-        if element == "OpenPosition":
-            cells = {key: value.strip() for key, value in attributes.items()}
-            current.append((line, {"accountId": account} | cells))
+            statement.update(accountId=cells.get("accountId", ""), date=cells.get("toDate", ""))
+        elif element == "OpenPositions":  # so that an account with none is known of
+            found.append((parser.CurrentLineNumber, statement | {"assetCategory": "cash"}))
+        elif element == "OpenPosition":
+            found.append((parser.CurrentLineNumber, statement | cells))
 
     def refuse_definitions(*_: object) -> NoReturn:
         raise refusal(source.name, "has a DOCTYPE, which no Flex statement has")
@@ -100,9 +93,8 @@ def read_flex_xml(source: Source) -> Table:
     except expat.ExpatError as error:
         message = f"is not valid XML: {expat.ErrorString(error.code)}"
         raise refusal(source.name, message, error.lineno) from None
-    if not statements:
+    if not found:
         raise refusal(source.name, "has no OpenPositions; add that section to the Flex query")
-    found = [each for statement in statements.values() for each in statement]
     return _table(source.name, {key: None for _, cells in found for key in cells}, found)
 
 
@@ -160,13 +152,23 @@ def _holdings(rows: Rows) -> Iterator[Row]:
     """Lots repeat their summary, where there is one."""
 
     def key(row: Row) -> tuple[Cell, ...]:
-        return tuple(row.cells.get(field) for field in ("portfolio", "symbol", "currency"))
+        return tuple(folded(str(row.cells.get(field))) for field in ("portfolio", "symbol"))
 
-    found = [(row, folded(str(row.cells.pop("level", ""))) == "lot") for row in rows]
+    found = [(row, folded(str(row.cells.pop("level", ""))) == "lot") for row in _latest(rows)]
     summed = {key(row) for row, is_lot in found if not is_lot}
     for row, is_lot in found:
         if not (is_lot and key(row) in summed):
             yield row._replace(cells=_with_terms(dict(row.cells)))
+
+
+def _latest(rows: Rows) -> list[Row]:
+    """Of several days' statements, each account's last."""
+    dated = [(row, row.cells.get("portfolio"), str(row.cells.pop("date", ""))) for row in rows]
+    last: dict[Cell, str] = {}
+    for _, account, day in dated:
+        # They come oldest first, which must serve where the form of the date does not sort.
+        last[account] = max(day, last.get(account, "")) if re.match(r"20\d\d", day) else day
+    return [row for row, account, day in dated if day == last[account]]
 
 
 def _with_terms(cells: Cells) -> Cells:
@@ -178,11 +180,11 @@ def _with_terms(cells: Cells) -> Cells:
         spelt = parse_symbol(standard_symbol(symbol) or standard_symbol(description) or "")
     except ValueError:
         return cells
+    without_terms = {f: cell for f, cell in cells.items() if f not in (*TERMS, "underlying")}
     if not spelt and "type" not in cells:
-        return {field: cell for field, cell in cells.items() if field not in (*TERMS, "underlying")}
-    if is_us and spelt:
-        own = {field: cell for field, cell in cells.items() if field not in (*TERMS, "underlying")}
-        return own | {"symbol": standard_symbol(symbol) or description}
+        return without_terms
+    if spelt and is_us:
+        return without_terms | {"symbol": standard_symbol(symbol) or description}
     cells.pop("symbol", None)
     if spelt:
         series, is_call, strike = spelt
@@ -205,6 +207,7 @@ FLEX = Vendor(
         "asset": "asset assetcategory assetclass",
         "level": "level levelofdetail",
         "type": "putcall",
+        "date": "date / reportdate",
     },
     unread="model side costbasismoney",  # `model` is a model portfolio
     regroup=_holdings,

@@ -12,7 +12,7 @@ _TRADE_BAR = "time - - - price -"
 # Its currencies and coins are named alike, but have longer symbols and decimal prices.
 _LEAN = Vendor(
     "Lean",
-    first_line=r"\d{1,8}(?:,\w*)+",
+    first_line=r"\d{1,8}(?:\t\w+)*",
     strike_scale=10_000,
     price_scale=10_000,
     zone="America/New_York",
@@ -22,12 +22,13 @@ _LEAN = Vendor(
 )
 
 # A bar has the time of its start, and its close stood at its end.
+_BARS = replace(_LEAN, rows_are_bars=True)
 OPTION_QUOTES = replace(
-    _LEAN, file_name=rf"{_STOCK}minute_quote{_OPTION}\.csv", header=_QUOTE_BAR, shift_seconds=60
+    _BARS, file_name=rf"{_STOCK}minute_quote{_OPTION}\.csv", header=_QUOTE_BAR, shift_seconds=60
 )
 STOCK_TICKS = (
     *(
-        replace(_LEAN, file_name=rf"{_STOCK}{bar}_{kind}\.csv", header=header, shift_seconds=length)
+        replace(_BARS, file_name=rf"{_STOCK}{bar}_{kind}\.csv", header=header, shift_seconds=length)
         for bar, length in (("minute", 60), ("second", 1))
         for kind, header in (("quote", _QUOTE_BAR), ("trade", _TRADE_BAR))
     ),

@@ -28,6 +28,8 @@ def _holdings(rows: Rows) -> Iterator[Row]:
         own = [row for row in below if not _ANY_OPTION.search(_name(row))]
         if not below and not _has_quantity(head):
             rows.reject(head, None, f"lists nothing under {ticker}; expand it, and export again")
+        if below and not own and _has_quantity(head):
+            rows.reject(head, "quantity", "may be the stock's or the options'; list the stock too")
         for row in own[1:]:
             rows.reject(row, "symbol", f"{shown(_name(row))} is not understood")
         # The company's row has the stock. Where it is left out, the underlying's row does.

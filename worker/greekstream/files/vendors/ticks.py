@@ -4,7 +4,7 @@ from greekstream.files.vendors import lean
 from greekstream.files.vendors.vendor import Vendor
 from greekstream.messages.feeds import conditions
 
-_PRICE = r"\d+\.\d+"
+_NUMBER = r"\t[\d.,E+-]+"
 _EST_ALL_YEAR = "Etc/GMT+5"
 
 TICK_VENDORS = (
@@ -24,19 +24,19 @@ TICK_VENDORS = (
     ),
     Vendor(
         "HistData",
-        first_line=rf"\d{{8}} \d{{9}},{_PRICE},{_PRICE},\d+",
+        first_line=rf"\d{{8}} \d{{9}}(?:{_NUMBER}){{3}}",
         header="time bid ask -",
         zone=_EST_ALL_YEAR,
     ),
     Vendor(
         "HistData",
-        first_line=rf"\d{{8}} \d{{6}}(?:,{_PRICE}){{4}},\d+",
+        first_line=rf"\d{{8}} \d{{6}}(?:{_NUMBER}){{5}}",
         header="time - - - price -",
         zone=_EST_ALL_YEAR,
     ),
     Vendor(
         "TrueFX",
-        first_line=rf"[A-Z]{{3}}/[A-Z]{{3}},\d{{8}} [\d:.]+,{_PRICE},{_PRICE}",
+        first_line=rf"[A-Z]{{3}}/[A-Z]{{3}}\t\d{{8}} [\d:.]+(?:{_NUMBER}){{2}}",
         header="symbol time bid ask",
         zone="UTC",
     ),

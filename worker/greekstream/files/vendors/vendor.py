@@ -11,10 +11,10 @@ from greekstream.files.cells.numbers import Numbers
 from greekstream.files.cells.text import Cell
 from greekstream.files.reading import DateOrder, ReadOptions, Unit
 from greekstream.files.source import Source
-from greekstream.files.tables.finding import find_tables, headerless_tables
+from greekstream.files.tables.finding import find_tables, first_cells, headerless_tables
 from greekstream.files.tables.headings import Fields
 from greekstream.files.tables.rows import Row, Rows
-from greekstream.files.tables.table import Table
+from greekstream.files.tables.table import Table, as_text
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Vendor:
     """Headings are written as `Fields` has them: in lower case, with nothing between the words."""
 
     name: str = ""
-    # It is known by these headings; or, having no header, by its first line and its file's name.
+    # It is known by these headings; or, having no header, by its first line (with tabs
+    # between the cells) and its file's name.
     signature: str = ""
     title: str = ""  # where those are too common, it must also have this above them
     first_line: str = ""
@@ -42,6 +43,7 @@ class Vendor:
     date_order: DateOrder | None = None
     since_midnight: Literal["ms"] | None = None
     shift_seconds: int = 0  # from its stated time, or its date's close, to when the quote stood
+    rows_are_bars: bool = False  # in which an empty side means that there was no quote
     dates_are_of_quotes: bool = False
 
     is_us_listed: bool = False  # so that its terms make an OCC symbol
@@ -83,18 +85,20 @@ def vendors_tables(
     source: Source, vendors: Iterable[Vendor], fields: Fields, stated: Mapping[str, str]
 ) -> Iterator[tuple[Table, Vendor]]:
     """The tables of a file, each with its vendor."""
-    has_numbers = any(column.isdecimal() for column in stated.values())
-    if source.is_text:
-        first_line = re.sub(
-            r"[;\t|]", ",", next(source.lines(), "")[:1000].replace('"', "").strip()
-        )
-        for vendor in vendors:
-            is_its_own = vendor.header and re.fullmatch(vendor.first_line, first_line)
-            if is_its_own and (
-                vendor.said_by_name(source.name) or not (vendor.file_name or has_numbers)
-            ):
-                for table in headerless_tables(source, vendor.header.split()):
-                    yield table, vendor
-                return
+    if vendor := source.is_text and _headerless_vendor(source, vendors, stated):
+        yield from ((table, vendor) for table in headerless_tables(source, vendor.header.split()))
+        return
     for table in find_tables(source, fields, stated):
         yield table, vendor_of(table, vendors)
+
+
+def _headerless_vendor(
+    source: Source, vendors: Iterable[Vendor], stated: Mapping[str, str]
+) -> Vendor | None:
+    first_line = as_text(first_cells(source))
+    has_numbers = any(column.isdecimal() for column in stated.values())
+    for vendor in vendors:
+        is_meant = vendor.said_by_name(source.name) if vendor.file_name else not has_numbers
+        if vendor.header and is_meant and re.fullmatch(vendor.first_line, first_line):
+            return vendor
+    return None
