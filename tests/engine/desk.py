@@ -18,7 +18,7 @@ class Desk:
     def __init__(self, *options, pacing=None, max_bytes=900_000, max_idle=100, **settings):
         self.settings = PricingSettings(**{"rate": 0.05} | settings)
         self.outcomes, self.now, self.offset = Counter(), parse_time(NOON), -1
-        self.largest_record = 0
+        self.largest_record, self.state = 0, {}
         self.engine = Engine(
             self.settings,
             pacing or Pacing(),
@@ -37,31 +37,42 @@ class Desk:
     def set_parameters(self, key="*", **fields):
         self.engine.set_parameters(*decode_parameters(key, json.dumps(fields).encode()))
 
-    def accept(self, price=None, symbol="ACME", time=None, partition=0, is_on_time=True, **sides):
+    def accept(self, price=None, symbol="ACME", time=None, partition=0, sent=None, lag=0, **sides):
         self.offset += 1
         tick = Tick(symbol, price, time=time and parse_time(time), **sides)
-        arrived = max(self.now, tick.time or 0) if is_on_time else self.now
-        self.engine.accept(tick, partition, self.offset, arrived, arrived)
+        sent = sent or max(self.now, tick.time or 0)
+        self.engine.accept(tick, partition, self.offset, sent, sent + lag * SECOND)
 
     def tick(self, *arguments, **fields):
         self.accept(*arguments, **fields)
         return self.wait(0)
 
-    def wait(self, seconds=2):
+    def wait(self, seconds=2, **options):
         """What is published once this much time has passed."""
         self.now += round(seconds * SECOND)
-        values = [v for priced in self.engine.reprice(self.now) for _, v in self._encode(priced)]
+        due = self.engine.reprice(self.now, **options)
+        values = [value for priced in due for _, value in self._encode(priced)]
         self.largest_record = max([self.largest_record, *map(len, values)])
         records = [json.loads(value) for value in values]
         for record in records[:3]:
             assert_valid(record)
         return records
 
-    def hand_over_to(self, successor):
-        """Through the state topic's own encoding."""
-        successor.engine.own([])
+    def save(self):
+        """Commits to a state topic that is compacted at once. Returns the bytes written."""
+        written = 0
         for _, key, value in self.engine.take_state():
+            self.state.pop(key, None)
+            self.state[key] = value
+            written += len(key) + len(value or b"")
+        return written
+
+    def hand_over_to(self, successor):
+        self.save()
+        successor.engine.own([])
+        for key, value in self.state.items():
             successor.engine.restore(key, value)
+        successor.state = dict(self.state)
         successor.engine.own([0])
         successor.now, successor.offset = self.now, self.offset
         return successor
