@@ -104,18 +104,40 @@ class Contender(Stage):
         self.ticks_sent += count
         return list(market.ticks(self.underlyings, count, start=self.ticks_sent - count, **options))
 
-    def work_through(self, count):
-        """The CPU and wall-clock seconds until a backlog's prices are all on the broker."""
-        ticks, expected = self.take_ticks(count), self.published() + count * self.records_a_tick
+    def send_backlog(self, ticks):
+        """While the workers are suspended. Returns their CPU seconds so far."""
         processes = [psutil.Process(worker.process.pid) for worker in self.workers]
         for process in processes:
             process.suspend()
         for key, value, partition in ticks:
+            while len(self.feed) > 90_000:
+                self.feed.poll(0.05)
             self.feed.produce(self.topics["ticks"], value, key, partition)
         self.feed.flush()
-        cpu, started = self.cpu_seconds(), time.perf_counter()
+        cpu = self.cpu_seconds()
         for process in processes:
             process.resume()
+        return cpu
+
+    def until_committed(self):
+        """And until the last quotes, which may wait for their interval, have been published."""
+        self.feed.flush()
+        until(lambda: time.sleep(0.2) or self.committed() >= self.ticks_sent, 300)
+        self.until_idle()
+        assert self.workers[0].metric("reconnects_total") == 0, self.workers[0].log
+
+    def until_idle(self):
+        def is_idle():
+            cpu = self.cpu_seconds()
+            time.sleep(0.6)
+            return self.cpu_seconds() - cpu < 0.1
+
+        until(is_idle, 300)
+
+    def work_through(self, count):
+        """The CPU and wall-clock seconds until a backlog's prices are all on the broker."""
+        ticks, expected = self.take_ticks(count), self.published() + count * self.records_a_tick
+        cpu, started = self.send_backlog(ticks), time.perf_counter()
         until(lambda: self.published() >= expected, 120, lambda: self.module)
         return self.cpu_seconds() - cpu, time.perf_counter() - started
 

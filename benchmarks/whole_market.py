@@ -33,18 +33,20 @@ def main(address):
     )
 
 
-def load(contender, address):
-    options = contender.underlyings * len(EXPIRIES) * PER_EXPIRY
+def options_on(name):
+    return [option for expiry in EXPIRIES for option in market.chain(name, PER_EXPIRY, expiry)]
+
+
+def subscribe(contender):
+    """Returns how many options."""
+    names = map(market.underlying, range(contender.underlyings))
+    contender.send("subscriptions", ((o["id"], o) for name in names for o in options_on(name)))
     contender.records_a_tick = len(EXPIRIES)
-    contender.send(
-        "subscriptions",
-        (
-            (option["id"], option)
-            for name in map(market.underlying, range(contender.underlyings))
-            for expiry in EXPIRIES
-            for option in market.chain(name, PER_EXPIRY, expiry)
-        ),
-    )
+    return contender.underlyings * len(EXPIRIES) * PER_EXPIRY
+
+
+def load(contender, address):
+    options = subscribe(contender)
     ready, bare = [], []
     for _ in range(ROUNDS):
         for worker in contender.workers:
