@@ -5,10 +5,12 @@ FROM ${BASE} AS build
 ENV PATH=/opt/greekstream/bin:$PATH PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /source
 
-# The dependencies alone, so that a change to the code does not download them again.
+# The dependencies and the extras alone, so that a change to the code does not download them again.
 COPY pyproject.toml constraints.txt ./
 RUN python3 -m venv /opt/greekstream \
-    && python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")' > requirements.txt \
+    && python -c 'import sys, tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+print(*project["dependencies"], *(each for extra in sys.argv[1:] for each in project["optional-dependencies"][extra]), sep="\n")' \
+        aws protobuf > requirements.txt \
     && pip install --only-binary :all: --constraint constraints.txt --requirement requirements.txt
 
 COPY README.md ./

@@ -28,6 +28,21 @@ tests:
               summary: "No worker answers."
               runbook: docs/monitoring.md#greekstreamnoworkers
 
+  - name: a short wait for a schema is no fault, but a long one is
+    interval: 1m
+    input_series:
+      - series: greekstream_partitions_awaiting_schema{job="greekstream", instance="a"}
+        values: 0 1 0 2x5
+    alert_rule_test:
+      - {eval_time: 1m, alertname: GreekstreamTicksAwaitSchema, exp_alerts: []}
+      - eval_time: 4m
+        alertname: GreekstreamTicksAwaitSchema
+        exp_alerts:
+          - exp_labels: {job: greekstream, instance: a, severity: critical}
+            exp_annotations:
+              summary: "Ticks on a are waiting for the schema registry."
+              runbook: docs/monitoring.md#greekstreamticksawaitschema
+
   - name: a rebalance is no fault, but staying unready is
     interval: 1m
     input_series:

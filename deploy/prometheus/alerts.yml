@@ -40,6 +40,14 @@ groups:
           summary: "{{ $labels.instance }} failed to deliver a batch: {{ $labels.cause }}."
           runbook: docs/monitoring.md#greekstreamdeliveryfailures
 
+      - alert: GreekstreamTicksAwaitSchema
+        expr: greekstream_partitions_awaiting_schema > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Ticks on {{ $labels.instance }} are waiting for the schema registry."
+          runbook: docs/monitoring.md#greekstreamticksawaitschema
+
   - name: greekstream-prices
     rules:
       # Over the whole group, since a spare worker rightly publishes nothing.

@@ -6,8 +6,7 @@ from greekstream.errors import UserError
 
 _MODULES = {
     "aws": ("aws_msk_iam_sasl_signer",),
-    "avro": ("fastavro",),
-    "protobuf": ("google.protobuf", "google.type", "grpc_tools"),
+    "protobuf": ("google.type", "grpc_tools"),
 }
 
 

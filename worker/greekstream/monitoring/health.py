@@ -9,6 +9,8 @@ class Health:
     def __init__(self, stall_timeout_seconds: float) -> None:
         self.has_joined = False
         self.reaches_broker = False
+        self.registry_wait: str | None = None  # why the worker's own schemas have no ids yet
+        self.schema_waits: list[str] = []  # a sentence for each partition that is held up
         self._stall_timeout = stall_timeout_seconds
         self._last_beat = monotonic()
 
@@ -23,8 +25,10 @@ class Health:
 
     @property
     def why_not_ready(self) -> str | None:
+        if self.registry_wait:
+            return self.registry_wait
         if not self.reaches_broker:
             return "no answer from Kafka"
         if not self.has_joined:
             return "loading the book, or waiting for the consumer group"
-        return self.why_not_live
+        return self.why_not_live or next(iter(self.schema_waits), None)

@@ -43,6 +43,9 @@ class Metrics:
         self.offset_resets = self._counter(
             "offset_resets", "Times that a tick partition no longer held the next offset."
         )
+        self.schema_lookups = self._counter(
+            "schema_lookups", "Attempts to get a tick's schema from the registry.", "outcome"
+        )
         self.unkeyed_ticks = self._counter("unkeyed_ticks", "Tick records with no key.")
         self.partition_changes = self._counter(
             "partition_changes", "Ticks on another partition than their symbol's last."
@@ -59,6 +62,8 @@ class Metrics:
             "options_unpriced", "Options of this worker that have a spot but no price.", "reason"
         )
         self.partitions = self._gauge("partitions_owned", "Tick partitions of this worker.")
+        awaiting = self._gauge("partitions_awaiting_schema", "Those that the registry holds up.")
+        awaiting.set_function(lambda: len(health.schema_waits) if health.has_joined else 0)
         self._lag = self._gauge("consumer_lag_records", "Tick records not yet read.", "partition")
         self._lagging: set[int] = set()
         self.last_publish = self._gauge(

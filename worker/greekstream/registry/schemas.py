@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections import Counter, OrderedDict
+from collections import OrderedDict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import StrEnum
@@ -37,6 +37,9 @@ class Lookup(StrEnum):
     FAILED = "failed"
 
 
+Count = Callable[[Lookup], None]
+
+
 class SchemaPending(Exception):
     """The record can be neither read nor rejected until the registry has answered."""
 
@@ -56,9 +59,14 @@ class _Refusal:
 class Schemas(Generic[_T]):
     """`prepare` runs on the thread too. It gets a schema and its references, deepest first."""
 
-    def __init__(self, client: Client, prepare: Callable[[Schema, dict[str, Schema]], _T]) -> None:
+    def __init__(
+        self,
+        client: Client,
+        prepare: Callable[[Schema, dict[str, Schema]], _T],
+        count: Count | None = None,
+    ) -> None:
         self.known: dict[bytes, _T] = {}
-        self.lookups: Counter[Lookup] = Counter()
+        self._count: Count = count or (lambda outcome: None)
         self._client, self._prepare = client, prepare
         self._refusals: OrderedDict[bytes, _Refusal] = OrderedDict()
         self._wanted: OrderedDict[bytes, str | None] = OrderedDict()  # with its last failure
@@ -136,7 +144,7 @@ class Schemas(Generic[_T]):
             self._refuse(frame, reason, f"it {verdict}: {error}")
             self._closed.wait(_FRUITLESS_REQUEST_SECONDS)
             return
-        self.lookups[Lookup.FOUND] += 1
+        self._count(Lookup.FOUND)
         log.info("read a schema", extra={"schema": str(id_in(frame)), "type": schema.type})
         with self._lock:
             del self._wanted[frame]
@@ -189,7 +197,7 @@ class Schemas(Generic[_T]):
         return in_use
 
     def _refuse(self, frame: bytes, reason: Reason, problem: str) -> None:
-        self.lookups[Lookup.REFUSED] += 1
+        self._count(Lookup.REFUSED)
         with self._lock:
             earlier = self._refusals.pop(frame, None)
             seconds = 2 * earlier.seconds if earlier else _FIRST_REFUSAL_SECONDS
@@ -202,7 +210,7 @@ class Schemas(Generic[_T]):
 
     def _postpone(self, frame: bytes, error: Exception) -> None:
         """To the back of the queue: one schema that keeps failing must not hold up others."""
-        self.lookups[Lookup.FAILED] += 1
+        self._count(Lookup.FAILED)
         cause = str(error) if isinstance(error, UserError) else repr(error)
         with self._lock:
             self._wanted[frame] = cause

@@ -2,6 +2,7 @@
 
 import orjson
 
+from greekstream.messages.formats import RecordSchema
 from greekstream.registry.client import Client, Forbidden, NotFound, Rejected, Schema
 from greekstream.registry.framing import FIRST_MESSAGE, frame_of
 from greekstream.settings import RegistrationSettings
@@ -10,9 +11,10 @@ _MOST_VERSIONS_COMPARED = 20
 
 
 def prefix_for(
-    client: Client, settings: RegistrationSettings, topic: str, name: str, schema: Schema
+    client: Client, settings: RegistrationSettings, topic: str, written: RecordSchema
 ) -> bytes:
-    """What goes before each payload of the record `name` on `topic`. Raises RegistryError."""
+    """What goes before each payload of that schema on `topic`. Raises RegistryError."""
+    name, schema = written.name, Schema(written.type, written.text)
     subjects = {"topic": f"{topic}-value", "record": name, "topic-record": f"{topic}-{name}"}
     subject = subjects[settings.schema_registry_subject_strategy]
     try:

@@ -13,7 +13,7 @@ from greekstream.registry.framing import ID_FRAME_BYTES, Headers, split
 from greekstream.registry.readers.avro import avro_reader
 from greekstream.registry.readers.avro_schema import parse_avro
 from greekstream.registry.readers.source import InvalidSchema, Reader, Wanted
-from greekstream.registry.schemas import Schemas
+from greekstream.registry.schemas import Count, Schemas
 
 Ticks = Sequence[Tick | BadRecord]
 # (bytes, where the payload starts in them) -> their ticks, as a feed gives them
@@ -23,8 +23,8 @@ Decoder = Callable[[bytes, int], Ticks]
 class FramedTicks:
     """A record with no frame is JSON, so a topic may change over while the worker runs."""
 
-    def __init__(self, feed: Feed, client: Client) -> None:
-        self.schemas = Schemas(client, partial(open_decoder, feed))
+    def __init__(self, feed: Feed, client: Client, count: Count | None = None) -> None:
+        self.schemas = Schemas(client, partial(open_decoder, feed), count)
         self._feed, self._known = feed, self.schemas.known
 
     def decode(self, value: bytes, headers: Headers = ()) -> Ticks:

@@ -11,6 +11,7 @@ from greekstream.messages.feeds import open_feed
 from greekstream.messages.tick import Tick
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
+from greekstream.registry.ticks import FramedTicks
 from greekstream.settings import Settings
 from greekstream.times import EARLIEST, SECOND, format_time
 
@@ -18,17 +19,22 @@ log = logging.getLogger(__name__)
 
 
 class Intake:
-    def __init__(self, engine: Engine, settings: Settings, metrics: Metrics) -> None:
+    def __init__(
+        self, engine: Engine, settings: Settings, metrics: Metrics, framed: FramedTicks
+    ) -> None:
         self._engine, self._metrics = engine, metrics
         self._feed = open_feed(settings)
+        self._decode_framed = framed.decode if settings.schema_registry_url else None
         self._max_skew = round(settings.max_clock_skew_seconds * SECOND)
         self._warnings = Throttle(60)
 
     def decode(self, record: ConsumerRecord) -> Sequence[Tick | BadRecord]:
+        """Raises SchemaPending, having changed nothing."""
+        value, decode_framed = record.value or b"", self._decode_framed
         try:
-            ticks = self._feed(record.value or b"")
+            ticks = decode_framed(value, record.headers) if decode_framed else self._feed(value)
         except BadRecord as fault:
-            ticks = (fault,)
+            ticks = (fault if decode_framed else _with_advice(fault, value),)
         if not ticks:
             self._engine.outcomes[Outcome.CONTROL] += 1
         elif record.key is None:
@@ -60,6 +66,12 @@ class Intake:
 
     def end_batch(self) -> None:
         self._engine.evict_idle()
+
+
+def _with_advice(fault: BadRecord, value: bytes) -> BadRecord:
+    if fault.reason is Reason.INVALID_JSON and value.startswith(b"\0"):
+        return BadRecord(fault.reason, f"{fault}; if it has a schema's id, set schema_registry_url")
+    return fault
 
 
 def _from_the_future(tick: Tick, sent: int) -> BadRecord:

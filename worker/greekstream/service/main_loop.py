@@ -6,10 +6,12 @@ from aiokafka import ConsumerRecord
 
 from greekstream import times
 from greekstream.kafka.loop import TimeSlice
+from greekstream.registry.schemas import SchemaPending
 from greekstream.service.compacted.rejections import dead_letter
 from greekstream.service.intake import Intake
 from greekstream.service.ownership import Ownership
 from greekstream.service.publishing.publisher import Publisher
+from greekstream.service.schema_waits import SchemaWaits
 from greekstream.service.ticks import Assignment, TickConsumer
 from greekstream.settings import Settings
 
@@ -25,12 +27,14 @@ class MainLoop:
         settings: Settings,
         ticks: TickConsumer,
         intake: Intake,
+        schema_waits: SchemaWaits,
         publisher: Publisher,
         ownership: Ownership,
         time_slice: TimeSlice,
     ) -> None:
         self._ticks, self._intake, self._publisher = ticks, intake, publisher
         self._ownership, self._time_slice = ownership, time_slice
+        self._schema_waits = schema_waits
         self._conflates = settings.conflate
         self._price_by = self._had_records_at = 0.0
 
@@ -46,6 +50,7 @@ class MainLoop:
             raise
 
     async def _step(self, assignment: Assignment) -> None:
+        self._schema_waits.end_settled(assignment)
         records = await self._ticks.poll(assignment)
         async with self._ownership.turn:
             if assignment.is_revoked:
@@ -63,8 +68,15 @@ class MainLoop:
             return
         now = times.now()
         for record in records:
+            if record.partition in assignment.paused:
+                continue
+            try:
+                ticks = intake.decode(record)
+            except SchemaPending as pending:
+                self._schema_waits.begin(assignment, record, pending.frame, records)
+                continue
             first_fault = None
-            for tick in intake.decode(record):
+            for tick in ticks:
                 if fault := intake.accept(tick, record, now):
                     first_fault = first_fault or fault
                 elif not self._conflates:

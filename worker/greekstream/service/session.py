@@ -24,6 +24,8 @@ from greekstream.service.memory import Memory
 from greekstream.service.ownership import Ownership
 from greekstream.service.publishing.delivery import AtLeastOnce, Delivery, Destination, ExactlyOnce
 from greekstream.service.publishing.publisher import Publisher
+from greekstream.service.registry import Registry
+from greekstream.service.schema_waits import SchemaWaits
 from greekstream.service.ticks import TickConsumer
 from greekstream.service.topic_plan import Topics, open_worker_topics
 from greekstream.service.watchdog import Watchdog
@@ -38,11 +40,16 @@ _CENSUS_SHARE = 0.005  # of the time, however large the book
 
 class Session:
     def __init__(
-        self, settings: Settings, metrics: Metrics, health: Health, memory: Memory
+        self,
+        settings: Settings,
+        metrics: Metrics,
+        health: Health,
+        memory: Memory,
+        registry: Registry,
     ) -> None:
         self.max_batch_bytes = memory.max_request_bytes
         self._settings, self._metrics, self._health = settings, metrics, health
-        self._memory = memory
+        self._memory, self._registry = memory, registry
         self._ownership: Ownership | None = None
         self._ticks: TickConsumer | None = None
 
@@ -86,17 +93,20 @@ class Session:
 
         ticks = self._ticks = TickConsumer(cluster, settings, metrics, memory, topics.ticks)
         sizes = (self.max_batch_bytes, memory.max_request_bytes)
-        destination = Destination(cluster, settings, metrics, topics, *sizes, signature)
+        destination = Destination(
+            cluster, settings, metrics, topics, *sizes, signature, self._registry.prefixes
+        )
         delivery: Delivery = (
             ExactlyOnce(destination)
             if settings.delivery == "exactly-once"
             else AtLeastOnce(destination, ticks.commit)
         )
-        intake = Intake(replica.engine, settings, metrics)
+        intake = Intake(replica.engine, settings, metrics, self._registry.ticks)
+        waits = SchemaWaits(ticks, self._registry.ticks, health)
         publisher = Publisher(replica, memory.in_flight, delivery, destination, time_slice)
         ownership = Ownership(settings, memory, ticks, follower, publisher, delivery, health)
         self._ownership = ownership
-        main_loop = MainLoop(settings, ticks, intake, publisher, ownership, time_slice)
+        main_loop = MainLoop(settings, ticks, intake, waits, publisher, ownership, time_slice)
         watchdog = Watchdog(cluster, settings, main_loop, ownership, metrics, health)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(main_loop.run())

@@ -43,6 +43,7 @@ class Assignment:
         self.numbers = [place.partition for place in self.partitions]
         self.is_revoked = False
         self.next_offset: dict[int, int] = {}  # after the last record given to the engine
+        self.paused: set[int] = set()  # at a record whose schema is not known yet
         self.bookmarks: dict[int, Bookmark] = {}
         self._committed: dict[int, tuple[int, Bookmark]] = {}
 
@@ -171,12 +172,24 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
             return []
         return [record for records in fetched.values() for record in records]
 
+    def pause_at(self, assignment: Assignment, record: ConsumerRecord) -> None:
+        """That record and those after it will be read again."""
+        place = TopicPartition(record.topic, record.partition)
+        assignment.paused.add(record.partition)
+        self._consumer.pause(place)
+        self._consumer.seek(place, record.offset)
+
+    def unpause(self, assignment: Assignment, partition: int) -> None:
+        assignment.paused.remove(partition)
+        self._consumer.resume(TopicPartition(self._settings.ticks_topic, partition))
+
     def is_behind(self, assignment: Assignment) -> bool:
         """Whether the last fetch left records on the broker."""
         return not assignment.is_revoked and any(
             (self._consumer.last_stable_offset(place) or 0)
             > assignment.next_offset[place.partition]
             for place in assignment.partitions
+            if place.partition not in assignment.paused
         )
 
     async def commit(self, offsets: Commits) -> None:

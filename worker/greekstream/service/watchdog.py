@@ -108,7 +108,9 @@ class Watchdog:
         self._metrics.set_lag(
             {p.partition: max(ends.get(p, 0) - at, 0) for p, at in positions.items()}
         )
-        # While the loop is at work on what it has, a partition may rightly stand still.
+        # A partition may rightly stand still: paused, or while the loop is at work on what it has.
+        paused = [p for p in places if assignment and p.partition in assignment.paused]
+        positions |= {p: ends.get(p, 0) for p in paused}
         self._expect_progress(positions, ends, excused_at=self._main_loop.busy_at)
 
     def _expect_progress(self, positions: Offsets, ends: Offsets, excused_at: float = 0) -> None:

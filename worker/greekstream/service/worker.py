@@ -3,15 +3,18 @@
 import logging
 import random
 import threading
+from contextlib import closing
 from time import monotonic
 
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import BatchTooLarge, ClusterError, Misconfigured
 from greekstream.kafka.loop import run_alone, unless_stopped
+from greekstream.messages import formats
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.metrics import Metrics
 from greekstream.pricing.chain import warm_up
 from greekstream.service.memory import Memory
+from greekstream.service.registry import Registry
 from greekstream.service.session import Session
 from greekstream.settings import MIN_BATCH_BYTES, Settings
 
@@ -29,14 +32,22 @@ class Worker:
         self.stop = threading.Event()
         self._settings = settings
         self._memory = Memory(settings.max_batch_bytes)
+        self._registry = Registry(settings, self.metrics, self.health, self.stop)
 
     def check_cluster(self) -> None:
         """Raises ClusterError for a bad address or password, which `run` takes for an outage."""
         run_alone(unless_stopped(Cluster(self._settings).reach(), self.stop))
 
     def run(self) -> None:
-        """Until `stop` is set. Raises ClusterError where an operator has to act."""
-        warm_up()
+        """Until `stop` is set. Raises UserError where an operator has to act."""
+        with closing(self._registry):
+            self._registry.start()
+            warm_up()
+            formats.warm_up()
+            self._run_sessions()
+        log.info("stopped")
+
+    def _run_sessions(self) -> None:
         backoff = _FIRST_BACKOFF_SECONDS
         while not self.stop.is_set():
             started = monotonic()
@@ -49,12 +60,11 @@ class Worker:
             log.warning("starting again from the last commit", extra={"cause": cause})
             self.stop.wait(random.uniform(backoff / 2, backoff))
             backoff = min(2 * backoff, _LONGEST_BACKOFF_SECONDS)
-        log.info("stopped")
 
     def _run_session(self) -> str | None:
         """Returns why it failed, or None if it was asked to stop."""
         self.health.beat()
-        session = Session(self._settings, self.metrics, self.health, self._memory)
+        session = Session(self._settings, self.metrics, self.health, self._memory, self._registry)
         try:
             run_alone(session.run(self.stop))
         except BatchTooLarge as error:

@@ -31,6 +31,7 @@ class Destination(NamedTuple):
     max_batch_bytes: int
     max_request_bytes: int
     state_headers: Headers
+    prefixes: dict[str, bytes]  # a registry's framing, for the topics that have one
 
     async def open_outbox(self, **options: Any) -> Outbox:
         compression, size = self.settings.compression, self.max_batch_bytes
