@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from greekstream.kafka.errors import Misconfigured
-from greekstream.settings import ClusterSettings
+from greekstream.settings import ViewerSettings
 from greekstream.viewer import follow as follow_module
 from greekstream.viewer.follow import follow
 from tests.viewer.records import Pricer
@@ -26,7 +26,7 @@ def histories_asked_for(monkeypatch, board, readings):
 
     monkeypatch.setattr(follow_module, "time", lambda: clock[0])
     monkeypatch.setattr(follow_module, "tail_prices", tail_prices)
-    follow(ClusterSettings(), board, 50, stop)
+    follow(ViewerSettings(), board, 50, stop)
     return asked
 
 
@@ -48,4 +48,4 @@ def test_a_fault_that_only_an_operator_can_mend_is_not_retried(monkeypatch, boar
 
     monkeypatch.setattr(follow_module, "tail_prices", tail_prices)
     with pytest.raises(Misconfigured):
-        follow(ClusterSettings(), board, 50, threading.Event())
+        follow(ViewerSettings(), board, 50, threading.Event())

@@ -5,7 +5,7 @@ import click
 
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.process import stop_on_signal
-from greekstream.settings import ClusterSettings
+from greekstream.settings import ViewerSettings
 from greekstream.viewer import STALE_SECONDS
 
 PORT = 9465
@@ -58,14 +58,14 @@ def _host_names(ctx: click.Context, flag: click.Parameter, names: tuple[str, ...
     show_default=True,
     help="Start this many records back in each partition.",
 )
-@settings_options(ClusterSettings)
+@settings_options(ViewerSettings)
 def board(
     host: str,
     port: int,
     allow_host: list[str],
     stale_seconds: int,
     history: int,
-    settings: ClusterSettings,
+    settings: ViewerSettings,
 ) -> None:
     """Show the price topic in a browser.
 

@@ -10,7 +10,7 @@ import orjson
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.output import counted, say
 from greekstream.cli.process import stop_on_signal
-from greekstream.settings import ClusterSettings
+from greekstream.settings import ViewerSettings
 
 
 class _Positive(click.FloatRange):
@@ -48,18 +48,18 @@ def _expiry(context: click.Context, flag: click.Parameter, text: str | None) -> 
     help="Start this many records back in each partition.",
 )
 @SECONDS
-@settings_options(ClusterSettings)
+@settings_options(ViewerSettings)
 def watch(
     underlying: str | None,
     expiry: str | None,
     as_json: bool,
     history: int,
     seconds: float | None,
-    settings: ClusterSettings,
+    settings: ViewerSettings,
 ) -> None:
     """Show the price topic in the terminal.
 
-    Reads either layout, as JSON or Arrow.
+    Reads either layout, in any format.
 
     \b
     Example:
@@ -67,10 +67,11 @@ def watch(
     """
     from greekstream.kafka.client import tail_prices
     from greekstream.kafka.loop import run_alone
+    from greekstream.registry.writers import Writers
     from greekstream.viewer import terminal
     from greekstream.viewer.latest import Latest
 
-    latest, stop = Latest(), threading.Event()
+    latest, writers, stop = Latest(), Writers(settings), threading.Event()
     stop_on_signal(stop)
 
     async def follow() -> None:
@@ -78,8 +79,10 @@ def watch(
         with terminal.display(plain=as_json) as show:
             async for batch in tail_prices(settings, history):
                 deadline = deadline or monotonic() + (seconds or float("inf"))
+                await writers.fetch(message.value for message in batch)
                 for message in batch:
-                    for record in latest.add(message.value, message.timestamp, underlying):
+                    value, schema = writers.unframe(message.value)
+                    for record in latest.add(value, message.timestamp, underlying, schema):
                         if as_json and record["expiry"].startswith(expiry or ""):
                             click.echo(orjson.dumps(record))
                 if not as_json:

@@ -9,6 +9,7 @@ from time import monotonic, time
 from aiokafka import ConsumerRecord
 
 from greekstream.pricing.terms import ALL_COLUMNS
+from greekstream.registry.writers import Writers
 from greekstream.times import SECOND, parse_time
 from greekstream.viewer import STALE_SECONDS
 from greekstream.viewer.latest import Chain, Latest
@@ -31,11 +32,12 @@ class Board:
         self._heard_at: float | None = None
         self._failure: str | None = None
 
-    def take(self, batch: Iterable[ConsumerRecord]) -> None:
+    def take(self, batch: Iterable[ConsumerRecord], writers: Writers | None = None) -> None:
         """Even an empty batch shows that the broker is there."""
         for record in batch:
+            value, schema = writers.unframe(record.value) if writers else (record.value, None)
             with self._lock:
-                self.latest.add(record.value, record.timestamp)
+                self.latest.add(value, record.timestamp, schema=schema)
         self._heard_at, self._failure = monotonic(), None
 
     def lose_broker(self, cause: str) -> None:

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from time import monotonic
 from typing import NamedTuple
 
-from greekstream.messages.formats import decode_prices
+from greekstream.messages.formats import RecordSchema, decode_prices
 from greekstream.viewer.shape import HEADING, Record, check_shape
 
 _GRACE_SECONDS = 2
@@ -98,10 +98,18 @@ class Latest:
         self.quotes = 0
         self.unreadable = 0
 
-    def add(self, value: bytes | None, published_ms: int, only: str | None = None) -> list[Record]:
+    def add(
+        self,
+        value: bytes | None,
+        published_ms: int,
+        only: str | None = None,
+        schema: RecordSchema | None = None,
+    ) -> list[Record]:
         """Takes one Kafka record, and returns its price records, of `only` that underlying."""
         try:
-            records = [r for r in decode_prices(value or b"") if only in (None, r["underlying"])]
+            records = [
+                r for r in decode_prices(value or b"", schema) if only in (None, r["underlying"])
+            ]
             for record in records:
                 check_shape(record)
         except (ValueError, KeyError, TypeError, AttributeError):
