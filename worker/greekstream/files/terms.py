@@ -71,22 +71,22 @@ def settle_terms(fields: dict[str, Any], options: ReadOptions, *, is_us_listed: 
 
     The `subject` is the underlying that a title, an envelope or the file's name speaks of.
     """
-    subject = options.underlying or fields.get("subject")
-    root, is_morning, adjusted = (fields.pop(f, None) for f in ("root", "settlement", "adjusted"))
-    fields.pop("subject", None)
+    subject = fields.pop("subject", None)
+    root, is_morning = fields.pop("root", None), fields.pop("settlement", None)
+    adjusted = fields.pop("adjusted", None)
     if not _take_symbol(fields):
         if options.expiry:
             fields.setdefault("expiry", options.expiry)
         if "symbol" in fields:
             _take_as_a_name(fields, options.underlying)
-        _require_terms(fields, subject)
+        _require_terms(fields, options.underlying or subject)
         if adjusted:
             problem = f"record: delivers {shown(adjusted)}, so it needs its own option symbol"
             raise BadRecord(Reason.INVALID_VALUE, problem)
         if not (is_us_listed and _add_listed_symbol(fields, root, is_morning)):
-            right_and_strike = f"{fields['type'][0].upper()}{fields['strike']:.15g}"
-            name = f"{fields['underlying']}-{fields['expiry'][:10]}-{right_and_strike}"
-            fields.setdefault("id", name)
+            if "id" not in fields:
+                right_and_strike = f"{fields['type'][0].upper()}{fields['strike']:.15g}"
+                fields["id"] = f"{fields['underlying']}-{fields['expiry'][:10]}-{right_and_strike}"
             return False
     if "underlying" in fields:
         fields["underlying"] = underlying = _underlying(fields["underlying"])
@@ -118,11 +118,11 @@ def _underlying(name: str) -> str:
 
 
 def _take_symbol(fields: dict[str, Any]) -> bool:
-    if symbol := option_symbol(fields.get("symbol")):
+    if "symbol" in fields and (symbol := option_symbol(fields["symbol"])):
         fields["symbol"] = symbol
         return True
     name = fields.get("id", "")
-    is_spelt_out = fields.keys() >= set(TERMS)
+    is_spelt_out = "strike" in fields and "type" in fields and "expiry" in fields
     if not (is_option_symbol(name) or (not is_spelt_out and option_symbol(name))):
         return False
     if "symbol" in fields:

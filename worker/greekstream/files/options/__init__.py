@@ -128,14 +128,15 @@ class _Reader:
             self._report.note(f"Taken from the file's name: {values}.")
 
         part = self._part(rows, vendor)
-        part.sides_are_assumed, part.unread_time = sides_are_assumed, unread_time(table, *columns)
+        part.sides_are_assumed = sides_are_assumed
+        part.unread_time = None if vendor.name else unread_time(table, *columns)
         self._add(part, vendor.name or table.format)
         if captions.time:
             try:
                 self._chain.set_time(part.stamp_of_caption(captions.time))
             except ValueError as error:
                 self._report.note(f"The file's own time is not used: {error}.")
-        elif part.unread_time and self._chain.needs_quotes and not vendor.name:
+        elif part.unread_time and self._chain.needs_quotes:
             self._check_time_is_not_overlooked(table, part)
 
     def _layouts(self, table: Table, vendor: Vendor, fields: Fields) -> Layouts:

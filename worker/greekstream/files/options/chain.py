@@ -61,12 +61,8 @@ class Chain:
 
     def add(self, part: Part) -> None:
         for row in part.rows:
-            try:
-                stamp = self.history.stamp_of(row, part.stamps)
-            except ValueError as error:
-                stamp, column = None, "time" if "time" in part.rows.headings else "date"
-                self.complain(part.rows, row, column, str(error))
-            if stamp:
+            is_dated = "date" in row.cells or "time" in row.cells
+            if is_dated and (stamp := self._stamp(part, row)):
                 self.history.add(part, row, stamp)
             elif listing := part.read(row):
                 self._keep(part, row, listing, None)
@@ -111,6 +107,14 @@ class Chain:
             self._forwards,
         )
 
+    def _stamp(self, part: Part, row: Row) -> Stamp | None:
+        column = "time" if "time" in row.cells else "date"
+        try:
+            return self.history.stamp_of(row, part.stamps)
+        except ValueError as error:
+            self.complain(part.rows, row, column, str(error))
+            return None
+
     def _keep_the_latest(self) -> None:
         """Of each underlying, as a file may have different days for different ones."""
         history, chosen = self.history, list(self.history.chosen())
@@ -141,7 +145,12 @@ class Chain:
             return
         self._lines[option.id] = row.line
         self._count(part, listing)
-        if quote and any(quote):
+        if quote:
+            self._keep_market(part, listing, quote, stamp)
+
+    def _keep_market(self, part: Part, listing: Listing, quote: Quote, stamp: Stamp | None) -> None:
+        option, market = listing.option, listing.market
+        if any(quote):
             self._quotes[option.id] = quote
         if spot := market.get("spot"):
             is_latest = stamp and stamp == self._stamps[option.underlying]
@@ -176,7 +185,7 @@ class Chain:
         if not (listing.states_exercise or self._options.exercise):
             if option.is_american:
                 self._counts["american"] += 1
-            elif not listing.has_symbol and listing.market.keys() & {"bid", "ask"}:
+            elif not listing.has_symbol and ("bid" in listing.market or "ask" in listing.market):
                 self._counts["european"] += 1
 
     def _price_coins_in_currency(self, options: list[Subscription]) -> None:

@@ -16,10 +16,10 @@ _CONTRACT = {
     " / ticker contract option instrument",
     "exercise": "exercisestyle exercisetype style",
     "model": "",
-    "spot": "underlyingprice underlyinglast spotprice"
-    " / stockprice stockpriceclose underlyingvalue underlyingclose undprice indexprice",
 }
 _MARKET = {
+    "spot": "underlyingprice underlyinglast spotprice"
+    " / stockprice stockpriceclose underlyingvalue underlyingclose undprice indexprice",
     "bid": "bidprice bestbid bidpx bestbidprice",
     "ask": "askprice bestask askpx bestaskprice offer bestoffer offerprice",
     "forward": "forwardprice fwd",

@@ -63,7 +63,7 @@ class Stamps:
 
 def _take(row: Row, field: str) -> Cell:
     cell = row.cells.pop(field, None)
-    return None if has_no_value(cell) else cell
+    return None if cell is None or has_no_value(cell) else cell
 
 
 class _Held(NamedTuple, Generic[_T]):
@@ -88,7 +88,7 @@ class History(Generic[_T]):
         self._last_day = (
             options.as_of and to_datetime(options.as_of).astimezone(closing.zone).date()
         )
-        self._held: dict[tuple[str, ...], _Held[_T]] = {}
+        self._held: dict[str, _Held[_T]] = {}
         self._stamps: dict[tuple[str, str], Stamp] = {}
 
     def stamp_of(self, row: Row, stamps: Stamps) -> Stamp | None:
@@ -107,7 +107,7 @@ class History(Generic[_T]):
         return stamp
 
     def add(self, table: _T, row: Row, stamp: Stamp) -> None:
-        key = tuple([str(row.cells.get(field)) for field in _CONTRACT])
+        key = repr(list(map(row.cells.get, _CONTRACT)))
         new, held = _Held(self._is_wanted(stamp), stamp, [(table, row)]), self._held.get(key)
         if held is None:
             self._held[key] = new

@@ -19,7 +19,7 @@ from greekstream.messages.subscription import Subscription, subscription_from
 from greekstream.times import TimeOfDay
 
 _PRICES = ("bid", "ask", "forward", "spot", "spot_bid", "spot_ask")
-_MARKET = (*_PRICES, "bid_volatility", "ask_volatility", "years")
+_MARKET = frozenset({*_PRICES, "bid_volatility", "ask_volatility", "years"})
 _AMERICAN_INDEX = "OEX"
 _LOWEST_TYPICAL_PERCENTAGE = 1.5
 
@@ -66,7 +66,8 @@ class Part:
         """None once the row's faults are reported."""
         if self.vendor.mend:
             self.vendor.mend(row.cells, self._numbers)
-        market, is_index = self._take_market(row), row.cells.pop("security", None) == "index"
+        market = {} if _MARKET.isdisjoint(row.cells) else self._take_market(row)
+        is_index = row.cells.pop("security", None) == "index"
         fields = self.rows.read(
             row, self._bachelier_readers if is_bachelier(row) else self._readers
         )
@@ -93,7 +94,7 @@ class Part:
 
     def _take_market(self, row: Row) -> dict[str, float]:
         market = {}
-        for field in [field for field in row.cells if field in _MARKET]:
+        for field in sorted(_MARKET.intersection(row.cells)):
             try:
                 if amount := self._read_amount(row.cells.pop(field)):
                     market[field] = amount / self.vendor.price_scale

@@ -37,6 +37,24 @@ def _drop_yahoos_placeholders(cells: dict[str, Cell], numbers: Numbers) -> None:
             del cells["volatility"]
 
 
+def _cboe(signature: str) -> Vendor:
+    return Vendor(
+        "Cboe CSV",
+        signature,
+        captions=(
+            r"Last:\s*(?P<spot>[\d.,]*\d)",
+            r"^\S+ \(.*\)\t(?P<spot>[\d.,]+)\t",
+            r"Date:\s*(?P<time>.+?)\s*(?:\bBid:|$)",
+            r"^(?P<time>\w{3} \d+ \d{4} @ \d+:\d\d ET)",
+        ),
+        names={"symbol": "calls puts"},
+        unread="vol",
+        volatility_unit="decimal",
+        is_us_listed=True,
+        mend=_respell_cboes_old_symbol,
+    )
+
+
 def _barchart(signature: str) -> Vendor:
     return Vendor(
         "Barchart",
@@ -92,21 +110,8 @@ def _cboe_datashop(signature: str, names: dict[str, str], shift_seconds: int = 0
 
 
 CHAIN_VENDORS = (
-    Vendor(
-        "Cboe CSV",
-        "calls puts lastsale",
-        captions=(
-            r"Last:\s*(?P<spot>[\d.,]*\d)",
-            r"^\S+ \(.*\)\t(?P<spot>[\d.,]+)\t",
-            r"Date:\s*(?P<time>.+?)\s*(?:\bBid:|$)",
-            r"^(?P<time>\w{3} \d+ \d{4} @ \d+:\d\d ET)",
-        ),
-        names={"symbol": "calls puts"},
-        unread="vol",
-        volatility_unit="decimal",
-        is_us_listed=True,
-        mend=_respell_cboes_old_symbol,
-    ),
+    _cboe("calls puts strike"),
+    _cboe("calls puts lastsale"),
     Vendor("Cboe JSON", "option iv envelopespot", volatility_unit="decimal", zone="UTC"),
     _cboe_datashop(
         "quotedate bid1545 ask1545",
