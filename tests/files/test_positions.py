@@ -167,6 +167,12 @@ def test_interactive_brokers_lots_currencies_and_futures(positions, content):
     )
 
 
+def test_a_statements_value_settles_a_quantity_that_kept_its_thousands_comma(positions):
+    content = "P;Header;DataDiscriminator;Asset Category;Currency;Symbol;Quantity;Mult;Cost Price;"
+    content += "Close Price;Value\nP;Data;Summary;Stocks;USD;ACME;-1,000;1;92,5;100,2;-100200\n"
+    assert held(positions(content)) == [("default", "ACME", -1000, 1, "USD", 92.5)]
+
+
 def test_a_flex_query_as_csv_gives_its_last_day(positions):
     content = (
         "ClientAccountID,CurrencyPrimary,AssetClass,Symbol,ReportDate,Quantity,LevelOfDetail\n"

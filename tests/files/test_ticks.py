@@ -37,6 +37,7 @@ def test_the_sample_file_is_read(ticks):
         (table("6/16/2025 10:30:00 AM EDT"), {}),
         (table("2025-06-16 10:30"), NEW_YORK),
         (table("10:30:00.000"), JUNE_16),
+        ("<TICKER>,<DATE>,<TIME>,<CLOSE>\nA,20250616,103000,1250.5\n", NEW_YORK),
         (table("37800000"), JUNE_16 | {"since_midnight": "ms"}),
         ("Ticker;Date;Time (UTC);Last\r\nA;16.06.2025;14:30;1.250,5\r\n".encode("utf-16"), {}),
         ("Date,Close\n2025-06-16 10:30:00-04:00,1250.5\n", {"underlying": "A"}),

@@ -37,6 +37,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"^(\d{8})[ T;_-]+(\d\d)(\d\d)(\d\d)\.?(\d{3}|\d{6}|\d{9})?(?!\d)")
+_BARE_CLOCK = re.compile(r"\d{6}", re.ASCII)  # 143000, beside a date
 _ZONE_BEFORE_CLOCK = re.compile(r"(GMT[+-]\d+)\s+(\d+:\d\d)$")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
 
@@ -86,7 +87,9 @@ class Moments:
         """An instant. A bare time of day is taken `on` that date."""
         if type(cell) is str and _RFC_3339.fullmatch(cell):
             return parse_time(cell)
-        if (number := self._number(cell)) is None:
+        if on and not self._options.since_midnight and _BARE_CLOCK.fullmatch(str(cell)):
+            day, clock, zone = self._parts(f"{on:%Y%m%d} {cell}")
+        elif (number := self._number(cell)) is None:
             day, clock, zone = self._parts(cell)
         elif self._options.since_midnight:
             day, clock, zone = None, _after_midnight(number, self._options.since_midnight), None

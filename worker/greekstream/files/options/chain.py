@@ -195,7 +195,7 @@ class Chain:
             if not own or median(max(filter(None, self._quotes[o.id])) for o in own) >= 1:
                 continue
             self.report.note(
-                f"Premiums on {coin} are taken as in coin, and need its forward or spot."
+                f"Premiums on {coin} are in coin: at its forward or spot, else not used."
             )
             for option in own:
                 in_coin = self._quotes.pop(option.id)

@@ -150,6 +150,7 @@ CHAIN_VENDORS = (
     _barchart("strike type openint iv midpoint"),
     _barchart("strike type openint iv moneyness"),
     _nse("strike chnginoi ltp"),
+    _nse("strikepr optiontyp expirydt"),
     _nse("ceimpliedvolatility peimpliedvolatility"),
     Vendor(
         "OptionMetrics",

@@ -14,6 +14,7 @@ from greekstream.files.tables.headings import Fields, parse_headings
 from greekstream.files.tables.rows import Row, Rows
 from greekstream.files.tables.table import Line, Table
 from greekstream.files.terms import TERMS
+from greekstream.files.vendors.quantities import WORTH, settle_the_quantity
 from greekstream.files.vendors.vendor import Vendor
 
 _ACCOUNT = re.compile(r"D?[UFI][\d*]{5,}\w*")
@@ -30,6 +31,8 @@ _HOLDINGS = Fields(
     quantity="menge quantité cantidad",
     multiplier="mult",
     cost="costprice einstandspreis einstandskurs coût prixderevient preciodecoste",
+    price="closeprice schlusskurs coursdeclôture preciodecierre",
+    value="wert valeur valor",
 )
 _INSTRUMENTS = Fields(
     symbol="symbole símbolo",
@@ -207,8 +210,10 @@ FLEX = Vendor(
         "asset": "asset assetcategory assetclass",
         "level": "level levelofdetail",
         "type": "putcall",
+        **WORTH,
         "date": "date / reportdate",
     },
     unread="model side costbasismoney",  # `model` is a model portfolio
+    mend=settle_the_quantity,
     regroup=_holdings,
 )
