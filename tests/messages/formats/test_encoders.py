@@ -88,6 +88,17 @@ def test_a_listing_is_published_with_the_quotes_of_its_newest_page(output):
         assert {key: option["bid"] for key, option in found.items() if "bid" in option} == bids
 
 
+def test_quotes_stay_with_their_options_when_one_loses_its_price(output):
+    bids = {"a": 1.0, "b": 2.0}
+    quotes = implied(
+        *((key, bid, 0.2, "ok", bid, bid, NOON, 0.2, 0.2) for key, bid in bids.items())
+    )
+    encode = output.encoder()
+    for listed in (listing(["a", "b"]), listing(["b"], {"a": Unpriced.NO_FINITE_PRICE})):
+        found = output.options(encode(repricing(chain(listed, implied=quotes))))
+        assert {key: option["bid"] for key, option in found.items()} == bids
+
+
 @pytest.mark.parametrize(("count", "name"), [(0, "\1"), (1, "\1"), (300, "🦀"), (300, "")])
 def test_no_page_takes_more_bytes_than_its_bound(output, count, name):
     longest, columns = -2.2250738585072014e-308, PUBLISHED_COLUMNS

@@ -2,7 +2,7 @@
 
 Finding a number's digits, spelling them and laying them out are three loops: in one, each step
 would wait for the one before, and the second could not be done four numbers at a time.
-The plain twins are `repr` and `format(value, ".8g")`.
+The plain twin is `repr`.
 """
 
 from fractions import Fraction
@@ -25,13 +25,17 @@ from greekstream.pricing.compiler import inlined, lean_kernel
 from greekstream.pricing.rounding import LARGEST, SMALLEST, significand
 
 
+# In fixed point: the first two times 2**22, and the last times 2**19.
+_LOG10_2, _LOG10_4_3, _LOG2_10 = 1_262_611, 524_031, 1_741_647
+
+
 def word(text: bytes) -> int:
     return int.from_bytes(text, "little")
 
 
 def _leading_bits(power: int) -> list[int]:
     """The first 128 bits of a power of ten, rounded up, as two words."""
-    bits = ceil(Fraction(10) ** power * Fraction(2) ** (127 - (power * 1_741_647 >> 19)))
+    bits = ceil(Fraction(10) ** power * Fraction(2) ** (127 - (power * _LOG2_10 >> 19)))
     return [bits >> 64, bits % 2**64]
 
 
@@ -108,8 +112,8 @@ def _exactly_shortest(bits: int) -> tuple[int, int]:
     stored, fraction = bits >> 52, bits & _HIDDEN_BIT - 1
     mantissa, exponent = fraction | (_HIDDEN_BIT if stored else 0), max(stored, 1) - 1_075
     is_lopsided = (fraction == 0) & (stored > 1)  # the double below is half as far away
-    power = (exponent * 1_262_611 - 524_031 * is_lopsided) >> 22  # log10 of the interval's width
-    shift = exponent + (-power * 1_741_647 >> 19) + 1
+    power = (exponent * _LOG10_2 - _LOG10_4_3 * is_lopsided) >> 22  # log10 of the interval's width
+    shift = exponent + (-power * _LOG2_10 >> 19) + 1
     row = np.uint64(-power - _LOWEST_POWER)
     high, low = _POWERS[row, 0], _POWERS[row, 1]
     is_open = mantissa & 1  # a tie is read as the even neighbour
@@ -133,8 +137,8 @@ def _exactly_shortest(bits: int) -> tuple[int, int]:
 def _shortest(bits: int) -> tuple[int, int]:
     """The same from one product, in fixed point, unless that is too close to call."""
     exponent, fraction = (bits >> 52) - 1_075, bits & _HIDDEN_BIT - 1
-    power = exponent * 1_262_611 >> 22
-    shift = exponent + (-power * 1_741_647 >> 19) + 1
+    power = exponent * _LOG10_2 >> 22
+    shift = exponent + (-power * _LOG2_10 >> 19) + 1
     row = np.uint64(-power - _LOWEST_POWER)
     high, low, mantissa = _POWERS[row, 0], _POWERS[row, 1], (fraction | _HIDDEN_BIT) << shift
     carried = high_product(low, mantissa)

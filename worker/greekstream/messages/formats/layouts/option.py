@@ -60,7 +60,8 @@ class OptionLayout(Layout):
         ):
             _, keys, openings = listing.rendered
             own = numbers[start:stop] + [self._no_numbers] * len(listing.unpriced)
-            quotes = (remarks.implied and remarks.implied.rendered) or repeat(self._no_quote)
+            quoted = (remarks.implied and remarks.implied.rendered) or {}
+            quotes = map(quoted.get, keys, repeat(self._no_quote))
             joined = map(b"".join, zip(openings, own, quotes, repeat(heading), strict=False))
             records += zip(keys, joined, strict=True)
         return records
@@ -71,11 +72,10 @@ class OptionLayout(Layout):
             if listing.rendered is None:
                 listing.rendered = self._render_listing(page.underlying, listing)
             pieces += (self._remarks(*said), listing.rendered.heading)
-        for listing, implied in new_quotes(page):
+        for _, implied in new_quotes(page):
             texts = self._quote_form.fill(len(implied.ids), (quote_table([implied]),))
-            text_of = dict(zip(implied.ids, texts, strict=True))
-            ids = (*listing.ids, *listing.unpriced)
-            implied.rendered = list(map(text_of.get, ids, repeat(self._no_quote)))
+            # By key, as the same quotes may come with another listing of these options.
+            implied.rendered = dict(zip(map(str.encode, implied.ids), texts, strict=True))
         return b"".join(pieces)
 
     def _render_listing(self, underlying: str, listing: Listing) -> _RenderedOptions:
