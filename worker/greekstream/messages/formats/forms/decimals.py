@@ -24,7 +24,6 @@ from greekstream.messages.formats.forms.memory import (
 from greekstream.pricing.compiler import inlined, lean_kernel
 from greekstream.pricing.rounding import LARGEST, SMALLEST, significand
 
-
 # In fixed point: the first two times 2**22, and the last times 2**19.
 _LOG10_2, _LOG10_4_3, _LOG2_10 = 1_262_611, 524_031, 1_741_647
 
