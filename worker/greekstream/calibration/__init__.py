@@ -1,0 +1,1 @@
+"""Forwards and arbitrage-free smiles from option quotes. Arrays in, arrays out, time passed in."""

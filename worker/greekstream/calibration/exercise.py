@@ -1,0 +1,142 @@
+"""American prices as a linear function of European ones, which is what a fit can work with.
+
+About an anchor, American = slope x European + rest. The slope is the ratio of their vegas, so the
+rest does not move with the volatility, and it follows the spot, the time and the carry by its own
+Greeks. An option that is exercised has no slope, and so says nothing of the smile. Both prices
+come from the product's pricer, whose prices a fit therefore reproduces.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from greekstream.calibration.market import Conditions, Quotes, Stated
+from greekstream.pricing.batch import BookPricer
+from greekstream.pricing.compiler import Flags, Floats
+from greekstream.pricing.markets import Markets
+from greekstream.pricing.terms import (
+    DAY,
+    DELTA,
+    GAMMA,
+    POINT,
+    PRICE,
+    RHO,
+    STANDARD_COLUMNS,
+    THETA,
+    VEGA,
+    Model,
+)
+from greekstream.steps import Steps
+from greekstream.times import YEAR
+
+_STEEPEST = 3.0
+_LEAST_VEGA = 1e-9  # of the spot
+_YIELD_BUMP = 1e-4
+# How far each may move from the anchor before the premiums are worked out again.
+_SPOT_MOVE = 0.01  # of the annual volatility
+_VOLATILITY_MOVE = 0.03  # relative
+_TIME_MOVE = 0.02  # relative
+_RATE_MOVE, _GROWTH_MOVE = 2e-3, 2e-5
+
+
+class Linear(NamedTuple):
+    """A price is slope x European + offset, and moves with ln(forward) and ln(discount)."""
+
+    slope: Floats
+    offset: Floats
+    by_forward: Floats
+    by_discount: Floats
+
+    @classmethod
+    def european(cls, size: int) -> "Linear":
+        return cls(np.ones(size), *np.zeros((3, size)))
+
+
+class Premiums(NamedTuple):
+    options: tuple[Flags, Floats, Flags]  # is_call, strike, is_american
+    stated: Stated
+    anchor: Conditions
+    volatility: float  # at the money
+    prices: Floats  # American, at the anchor
+    slope: Floats
+    rest: Floats  # a standard table
+    rest_by_yield: Floats
+
+    def are_for(self, quotes: Quotes, stated: Stated) -> bool:
+        return stated.on_forward == self.stated.on_forward and (
+            stated.dividends == self.stated.dividends
+            and all(map(np.array_equal, self.options, quotes[:3]))
+        )
+
+    def hold_at(self, conditions: Conditions, volatility: float) -> bool:
+        anchor = self.anchor
+        rate_move = max(_RATE_MOVE, _GROWTH_MOVE / anchor.years)
+        return (
+            abs(math.log(conditions.spot / anchor.spot)) <= _SPOT_MOVE * volatility
+            and abs(volatility / self.volatility - 1) <= _VOLATILITY_MOVE
+            and abs(conditions.years / anchor.years - 1) <= _TIME_MOVE
+            and abs(conditions.rate - anchor.rate) <= rate_move
+            and abs(conditions.dividend_yield - anchor.dividend_yield) <= rate_move
+            and len(conditions.dividends) == len(anchor.dividends)
+        )
+
+    def linear(self, quotes: Quotes, basis: float, conditions: Conditions) -> Linear:
+        """About these conditions, each quote at the level and the time of its own moment."""
+        anchor, rest = self.anchor, self.rest
+        move = quotes.level * basis - anchor.spot
+        days = (quotes.time - self.stated.now) / (YEAR * DAY)
+        by_rate, by_yield = rest[RHO] / POINT, self.rest_by_yield
+        offset = (
+            rest[PRICE]
+            + move * (rest[DELTA] + 0.5 * move * rest[GAMMA])
+            + days * rest[THETA]
+            + by_rate * (conditions.rate - anchor.rate)
+            + by_yield * (conditions.dividend_yield - anchor.dividend_yield)
+        )
+        by_forward = (
+            rest[DELTA] * conditions.spot
+            if self.stated.on_forward
+            else by_yield / -conditions.carry_years
+        )
+        return Linear(self.slope, offset, by_forward, (by_rate + by_yield) / -conditions.years)
+
+
+def premiums(
+    quotes: Quotes, stated: Stated, anchor: Conditions, volatility: Floats, at_the_money: float
+) -> Steps[Premiums]:
+    model, strike = stated.model, quotes.strike
+    plain = quotes._replace(is_american=np.zeros(strike.size, np.bool_))
+    american = yield from price_options(model, quotes, volatility, anchor, STANDARD_COLUMNS)
+    european = yield from price_options(model, plain, volatility, anchor, STANDARD_COLUMNS)
+    if not np.isfinite(american).all():  # beyond the model's range
+        american = np.where(np.isfinite(american).all(axis=0), american, european)
+    least = _LEAST_VEGA * anchor.spot
+    slope = np.clip(american[VEGA] / np.maximum(european[VEGA], least), 0.0, _STEEPEST)
+    slope[american[PRICE] == european[PRICE]] = 1.0
+    by_yield = np.zeros(strike.size)
+    if not stated.on_forward:
+        moved = anchor._replace(dividend_yield=anchor.dividend_yield + _YIELD_BUMP)
+        (after,) = yield from price_options(model, quotes, volatility, moved, ("price",))
+        (base,) = yield from price_options(model, plain, volatility, moved, ("price",))
+        change = after - american[PRICE] - slope * (base - european[PRICE])
+        by_yield = np.nan_to_num(change / _YIELD_BUMP)
+    rest = american - slope * european
+    return Premiums(
+        quotes[:3], stated, anchor, at_the_money, american[PRICE], slope, rest, by_yield
+    )
+
+
+def price_options(
+    model: Model,
+    quotes: Quotes,
+    volatility: Floats,
+    conditions: Conditions,
+    columns: tuple[str, ...],
+) -> Steps[Floats]:
+    """As the engine would."""
+    pricer = BookPricer(model, *quotes[:3], np.array([0, volatility.size]), columns)
+    ex_dates, amounts = np.array(conditions.dividends).reshape(-1, 2).T.copy()
+    spot, years, rate, dividend_yield, now = np.array([*conditions[:4], 0.0])[:, None]
+    markets = Markets(spot, years, rate, dividend_yield, now, ex_dates, amounts)
+    return (yield from pricer.price(markets, volatility))

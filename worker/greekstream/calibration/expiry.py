@@ -1,0 +1,251 @@
+"""One expiry's fit: from a guess, through the early-exercise premiums, to a fit worth adopting."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from greekstream.calibration.bands import Bands, FitFailed
+from greekstream.calibration.exercise import Linear, Premiums, premiums
+from greekstream.calibration.market import Carry, Quotes, Stated, black
+from greekstream.calibration.mixture import Mixture
+from greekstream.calibration.programme import Problem, solve
+from greekstream.calibration.sketch import parity, sketch
+from greekstream.calibration.smile import Smile
+from greekstream.calibration.term import CEILING_NODES, NO_CEILING, Floor
+from greekstream.pricing.compiler import Flags, Floats
+from greekstream.steps import Steps
+from greekstream.times import SECOND, YEAR
+
+FEWEST_STRIKES = 5  # with a two-sided quote
+
+_ROUNDS = 6
+_HALF_TRUST_AGE = 60 * SECOND
+_NARROWEST = 2e-7  # of the forward: the half spread of a quote whose bid is its ask
+_AGREEMENT = 0.1  # of a half spread, between the premiums' prices and the pricer's
+_WITHIN_REACH, _ROUNDING = 5.0, 1e-6  # half spreads
+_NEAR_THE_MONEY = 2.0  # standard deviations
+_CARRY_DOUBT, _SPOT_DOUBT, _PARITY_DOUBT = 0.01, 1e-3, 0.05
+
+Volatility = Callable[[Floats], Floats]  # by log-moneyness
+
+
+class ExpiryFit(NamedTuple):
+    as_of: int  # the time of the newest quote that bore it out
+    carry: Carry
+    forward: float  # when it was made: where a sticky-strike smile stays
+    years: float  # when it was made
+    mixture: Mixture
+    smile: Smile
+    quotes: int  # two-sided
+    inside: int
+
+
+class Beliefs(NamedTuple):
+    """What the rest of the surface says of one expiry."""
+
+    carry: Carry
+    rate_doubt: float
+    floor: Floor | None = None
+    ceiling: Floats = NO_CEILING
+
+
+class _Guess(NamedTuple):
+    carry: Carry
+    volatility: Volatility
+
+    @property
+    def at_the_money(self) -> float:
+        return float(self.volatility(np.zeros(1))[0])
+
+
+class ExpiryFitter:
+    """Holds one expiry's quotes and premiums between fits."""
+
+    def __init__(self, sticky_strike: bool) -> None:
+        self._sticky_strike = sticky_strike
+        self._premiums: Premiums | None = None
+
+    def take(self, quotes: Quotes, stated: Stated) -> None:
+        quotes = quotes.cleaned()
+        self.stated = stated
+        self._quoted: Flags = (quotes.bid > 0) | (quotes.ask > 0)
+        self.options = quotes._replace(
+            time=np.where(self._quoted, np.minimum(quotes.time, stated.now), stated.now),
+            level=np.where(self._quoted & (quotes.level > 0), quotes.level, stated.level),
+        )
+        self.quotes = self.options.take(self._quoted)
+        self._two_sided = self.quotes.is_two_sided
+        strikes = self.quotes.strike[self._two_sided]
+        self.has_enough = np.count_nonzero(np.diff(strikes)) + 1 >= FEWEST_STRIKES
+        if self.has_enough:
+            self._bands = _bands(self.quotes, self._two_sided, stated.level)
+        if self._premiums and not self._premiums.are_for(self.options, stated):
+            self._premiums = None
+
+    def fit(self, beliefs: Beliefs, last: ExpiryFit | None) -> Steps[ExpiryFit]:
+        """A new fit, or the last if that is better on today's quotes. Raises FitFailed."""
+        stated, is_american = self.stated, bool(self.quotes.is_american.any())
+        guess, forward_prior = self._first_guess(beliefs, last)
+        is_exact = is_american and not self._premiums_hold(
+            guess if last is None else self._as(last)
+        )
+        if is_exact:
+            yield from self._anchor(guess)
+        for round_ in range(_ROUNDS):
+            problem = self._problem(guess, beliefs, forward_prior)
+            forward, discount, mixture, smile, misses = yield from solve(problem)
+            rate = -math.log(discount) / stated.years
+            carry = stated.carry(forward, rate, beliefs.carry.basis)
+            guess = _Guess(carry, smile.volatility)
+            settled = abs(math.log(forward / problem.forward)) < 0.3 * problem.deviation
+            if is_american and (is_exact or not self._premiums_hold(guess)):
+                yield from self._anchor(guess)
+                believed, misses, is_exact = misses, self._misses(guess), True
+                settled &= self._agree(believed, misses)
+            if settled and (round_ or last or not self._has_moved()):
+                break
+        as_of = int(self.quotes.time[self._two_sided].max())
+        fit = ExpiryFit(as_of, carry, forward, stated.years, mixture, smile, 0, 0)
+        if last and self._may_stand(last, beliefs):
+            kept = self._misses(self._as(last))
+            if self._bands.loss(kept) < self._bands.loss(misses):
+                fit, misses = last._replace(as_of=as_of), kept
+        inside = np.abs(misses[self._two_sided]) <= 1 + _ROUNDING
+        return fit._replace(quotes=inside.size, inside=int(inside.sum()))
+
+    def ceiling(self, carry: Carry) -> Floats:
+        """The out-of-the-money asks, as shares of the forward, at `CEILING_NODES`."""
+        quotes, conditions = self.quotes, self.stated.conditions(carry)
+        discount = math.exp(-carry.rate * conditions.years)
+        implied = parity(quotes, discount)
+        forward = implied.forward if implied else conditions.forward
+        chosen = (quotes.ask > 0) & (quotes.is_call == (quotes.strike > forward))
+        if not (chosen.any() and forward > 0):
+            return NO_CEILING
+        strike, ask = quotes.strike[chosen] / forward, quotes.ask[chosen] / (forward * discount)
+        ceiling: Floats = np.interp(np.exp(CEILING_NODES), strike, ask, np.inf, np.inf)
+        return ceiling
+
+    def _first_guess(
+        self, beliefs: Beliefs, last: ExpiryFit | None
+    ) -> tuple[_Guess, tuple[float, float]]:
+        """With the forward's prior and its relative standard deviation."""
+        stated, quotes, years = self.stated, self.quotes, self.stated.years
+        basis, rate, _ = beliefs.carry
+        forward = stated.conditions(beliefs.carry).forward
+        if not forward > 0:
+            raise FitFailed("the dividends are worth more than the spot")
+        if self._has_moved():  # roughly to today: half of the move is the call's, half the put's
+            shift = np.where(quotes.is_call, 0.5, -0.5) * (stated.level - quotes.level)
+            quotes = quotes._replace(bid=quotes.bid + shift, ask=quotes.ask + shift)
+        prior = forward, _SPOT_DOUBT + (0.0 if stated.on_forward else _CARRY_DOUBT * years)
+        if last:
+            rate = last.carry.rate
+        if implied := parity(quotes, math.exp(-rate * years)):
+            forward, prior = implied.forward, (implied.forward, _PARITY_DOUBT)
+        rough = sketch(self.quotes, forward, years, rate)
+        nearest = np.abs(rough.moneyness / rough.volatilities).min() / math.sqrt(years)
+        if nearest > _NEAR_THE_MONEY:
+            raise FitFailed("no quote is near the money")
+        return _Guess(stated.carry(forward, rate, basis), rough.volatility), prior
+
+    def _problem(
+        self, guess: _Guess, beliefs: Beliefs, forward_prior: tuple[float, float]
+    ) -> Problem:
+        years, rate = self.stated.years, guess.carry.rate
+        forward, european, linear = self._model(guess)
+        return Problem(
+            self.quotes, self._bands, linear, european, years,
+            deviation=guess.at_the_money * math.sqrt(years),
+            forward=forward,
+            discount=math.exp(-rate * years),
+            forward_prior=(math.log(forward_prior[0] / forward), forward_prior[1]),
+            discount_prior=((rate - beliefs.carry.rate) * years, beliefs.rate_doubt * years),
+            floor=beliefs.floor,
+            ceiling=beliefs.ceiling,
+        )  # fmt: skip
+
+    def _model(self, guess: _Guess) -> tuple[float, Floats, Linear]:
+        """The forward, today's European prices, and what makes them each quote's own."""
+        stated, quotes, (basis, rate, dividend_yield) = self.stated, self.quotes, guess.carry
+        conditions = stated.conditions(guess.carry)
+        forward, options = conditions.forward, quotes[:2]
+        volatility = guess.volatility(np.log(quotes.strike / forward))
+        european = black(*options, volatility, forward, stated.years, rate)
+        linear = Linear.european(european.size)
+        if self._premiums:
+            whole = self._premiums.linear(self.options, basis, conditions)
+            linear = Linear._make(column[self._quoted] for column in whole)
+        if self._has_moved():
+            years, carry = (stated.expiry - quotes.time) / YEAR, conditions.rate - dividend_yield
+            moved = (quotes.level - stated.level) * basis * math.exp(carry * stated.years)
+            for ex_date, amount in () if stated.on_forward else stated.dividends:
+                moved -= amount * ((quotes.time < ex_date) & (ex_date <= stated.now))
+            forwards = np.maximum(forward + moved, 1e-6 * forward)
+            forwards *= np.exp(carry * (years - stated.years))
+            if not self._sticky_strike:
+                volatility = guess.volatility(np.log(quotes.strike / forwards))
+            then = black(*options, volatility, forwards, years, np.full(years.size, rate))
+            linear = linear._replace(offset=linear.offset + linear.slope * (then - european))
+        return forward, european, linear
+
+    def _misses(self, guess: _Guess) -> Floats:
+        _, european, linear = self._model(guess)
+        return (linear.slope * european + linear.offset - self._bands.mid) / self._bands.half
+
+    def _agree(self, believed: Floats, misses: Floats) -> bool:
+        """Whether another round, on the new premiums, could bring no more quotes in."""
+        near = np.minimum(np.abs(misses), np.abs(believed)) < _WITHIN_REACH
+        outside = near & ((misses < self._bands.low) | (misses > self._bands.high))
+        return not outside.any() or bool(np.abs(misses - believed)[near].max() < _AGREEMENT)
+
+    def _has_moved(self) -> bool:
+        quotes, stated = self.quotes, self.stated
+        return bool((quotes.time != stated.now).any() or (quotes.level != stated.level).any())
+
+    def _as(self, fit: ExpiryFit) -> _Guess:
+        """A fit, as it prices today."""
+        shift = 0.0
+        if self._sticky_strike:
+            shift = math.log(self.stated.conditions(fit.carry).forward / fit.forward)
+        return _Guess(fit.carry, lambda moneyness: fit.smile.volatility(moneyness + shift))
+
+    def _may_stand(self, last: ExpiryFit, beliefs: Beliefs) -> bool:
+        return (
+            (self.stated.on_forward or last.carry.basis == beliefs.carry.basis)
+            and (self._premiums is None or self._premiums_hold(self._as(last)))
+            and not (beliefs.floor and beliefs.floor.breaches(last.smile, self.stated.years).size)
+        )
+
+    def _premiums_hold(self, guess: _Guess) -> bool:
+        conditions = self.stated.conditions(guess.carry)
+        return bool(self._premiums and self._premiums.hold_at(conditions, guess.at_the_money))
+
+    def _anchor(self, guess: _Guess) -> Steps[None]:
+        conditions = self.stated.conditions(guess.carry)
+        volatility = guess.volatility(np.log(self.options.strike / conditions.forward))
+        self._premiums = yield from premiums(
+            self.options, self.stated, conditions, volatility, guess.at_the_money
+        )
+
+
+def _bands(quotes: Quotes, two_sided: Flags, level: float) -> Bands:
+    """With no bid, the ask is a ceiling. With no ask, the bid is a floor."""
+    has_bid, has_ask = quotes.bid > 0, quotes.ask > 0
+    bid = np.where(has_bid, quotes.bid, 0.0)
+    half = (quotes.ask - bid) / 2
+    if not has_ask.all():
+        half[~has_ask] = np.median(half[two_sided])
+    mid = bid + half
+    widths = half[half > 0]
+    narrowest = max(_NARROWEST * level, widths.min() / 2 if widths.size else 0.0)
+    age = quotes.time[two_sided].max() - quotes.time
+    return Bands(
+        mid,
+        np.maximum(half, narrowest),
+        low=np.where(has_bid, -1.0, -np.inf),
+        high=np.where(has_ask, 1.0, np.inf),
+        trust=1 / (1 + np.maximum(age, 0) / _HALF_TRUST_AGE),
+    )

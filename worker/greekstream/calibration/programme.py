@@ -1,0 +1,132 @@
+"""One expiry's forward, discount and smile, fitted together.
+
+The kernels stay where a first guess of the forward puts them, and their weights are left free to
+sum to any discount and any forward. Every call and put is then linear in the weights, and put-call
+parity needs no step of its own: each quote informs the forward as much as its spread allows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from greekstream.calibration.bands import BandFit, Bands, FitFailed, Limits
+from greekstream.calibration.exercise import Linear
+from greekstream.calibration.market import Quotes
+from greekstream.calibration.mixture import Grid, Kernels, Mixture
+from greekstream.calibration.smile import Smile
+from greekstream.calibration.term import CEILING_NODES, Floor
+from greekstream.pricing.compiler import Floats
+from greekstream.steps import Steps
+
+_SMOOTHNESS = 0.02
+_PAST_THE_BIDS = 1.3  # how far the kernels reach, in log-moneyness
+_FLOOR_MARGIN = 2e-5  # relative
+_FLOOR_ROUNDS = 10
+_MOST_CUTS = 40
+
+
+class Problem(NamedTuple):
+    """The quotes that have a side, and what is believed before them."""
+
+    quotes: Quotes
+    bands: Bands
+    linear: Linear
+    guess: Floats  # rough European prices
+    years: float
+    deviation: float  # at the money
+    forward: float  # a guess, as is the discount
+    discount: float
+    forward_prior: tuple[float, float]  # the logarithm over the guess, and its standard deviation
+    discount_prior: tuple[float, float]
+    floor: Floor | None
+    ceiling: Floats
+
+
+class Solution(NamedTuple):
+    forward: float
+    discount: float
+    mixture: Mixture
+    smile: Smile
+    misses: Floats
+
+
+def solve(problem: Problem) -> Steps[Solution]:
+    """Raises FitFailed."""
+    quotes, floor, years = problem.quotes, problem.floor, problem.years
+    moneyness = np.log(quotes.strike / problem.forward)
+    grid = _grid(problem, moneyness)
+    kernels = grid.kernels()
+    means, usual = np.exp(kernels.centres), kernels.usual
+    fit, first_misses = _band_fit(problem, kernels, moneyness)
+    multipliers = fit.pull_in(fit.settle(first_misses))
+    yield
+
+    sums = np.array([usual, usual * means])
+    mass, moment = (sums @ multipliers).tolist()
+    # With the forward and the discount held, a floor is a linear limit.
+    limits = Limits(sums, np.array([mass, moment]), equalities=2)
+    for attempt in range(_FLOOR_ROUNDS):
+        weights = usual * multipliers
+        mixture = Mixture(grid, weights / weights.sum())
+        smile = Smile.of(mixture, years)
+        if floor is None or not (breaches := floor.breaches(smile, years)).size:
+            misses = fit.misses(multipliers)[: moneyness.size]
+            forward, discount = problem.forward * moment / mass, problem.discount * mass
+            return Solution(forward, discount, mixture, smile, misses)
+        cuts = breaches[:: 1 + breaches.size // _MOST_CUTS]
+        if not attempt:
+            cuts = np.concatenate((cuts, floor.felt_nodes()))
+        rows = kernels.prices(cuts >= 0, np.exp(cuts) * (moment / mass)) * usual
+        rows /= floor.values(cuts)[:, None] * moment
+        least = np.full(cuts.size, 1 + _FLOOR_MARGIN * 2**attempt)
+        limits = Limits(np.vstack((limits.rows, rows)), np.concatenate((limits.least, least)), 2)
+        multipliers = fit.solve(limits)
+        if not attempt:
+            multipliers = fit.pull_in(multipliers, limits)
+        yield
+    raise FitFailed("no smile stays above the expiry before")
+
+
+def _grid(problem: Problem, moneyness: Floats) -> Grid:
+    quotes, deviation = problem.quotes, problem.deviation
+    bid_for = moneyness[(quotes.bid > 0) & (quotes.is_call == (moneyness > 0))]
+    lowest = _PAST_THE_BIDS * bid_for.min(initial=0.0) - deviation
+    highest = _PAST_THE_BIDS * bid_for.max(initial=0.0) + deviation
+    felt = problem.floor.felt_nodes() if problem.floor else bid_for
+    return Grid.covering(deviation, felt.min(initial=lowest), felt.max(initial=highest))
+
+
+def _band_fit(problem: Problem, kernels: Kernels, moneyness: Floats) -> tuple[BandFit, Floats]:
+    """With the misses of the guess."""
+    quotes, bands, (slope, offset, by_forward, by_discount) = problem[:3]
+    usual, growth = kernels.usual, np.expm1(kernels.centres)
+    rows = kernels.prices(quotes.is_call, quotes.strike / problem.forward)
+    rows *= (slope * (problem.forward * problem.discount) / bands.half)[:, None]
+    if by_discount.any():
+        rows += (
+            np.column_stack((by_forward, by_discount))
+            / bands.half[:, None]
+            @ np.array([growth, np.ones(growth.size)])
+        )
+    mids = (bands.mid - offset + by_discount) / bands.half
+    misses = (slope * problem.guess + offset - bands.mid) / bands.half
+
+    quoted = moneyness[quotes.is_two_sided & (quotes.is_call == (moneyness > 0))]
+    capped = np.isfinite(problem.ceiling) & (
+        (quoted.min(initial=0.0) > CEILING_NODES) | (quoted.max(initial=0.0) < CEILING_NODES)
+    )
+    if count := np.count_nonzero(capped):
+        nodes, ones = CEILING_NODES[capped], np.ones(count)
+        caps = kernels.prices(nodes >= 0, np.exp(nodes)) * (2 / problem.ceiling[capped, None])
+        rows, mids = np.vstack((rows, caps)), np.concatenate((mids, ones))
+        misses = np.concatenate((misses, -ones))
+        bands = Bands(*np.hstack((bands, [ones, ones, -np.inf * ones, ones, 0.3 * ones])))
+    rows *= usual
+
+    (to_forward, forward_doubt), (to_discount, discount_doubt) = problem[8:10]
+    priors = Limits(
+        np.array([usual * growth / forward_doubt, usual / discount_doubt]),
+        np.array([math.expm1(to_forward) / forward_doubt, math.exp(to_discount) / discount_doubt]),
+    )
+    return BandFit(rows, mids, bands, _SMOOTHNESS * kernels.roughness(), priors), misses
