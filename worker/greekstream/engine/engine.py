@@ -5,6 +5,7 @@ from collections.abc import Callable, Container, Iterable, Iterator
 
 from greekstream.engine.book import Book, Chain
 from greekstream.engine.census import Census, take_census
+from greekstream.engine.fitting.refits import Refits
 from greekstream.engine.inputs import ParameterBook
 from greekstream.engine.ledger import Ledger
 from greekstream.engine.market.market import Market
@@ -23,7 +24,7 @@ from greekstream.messages.state import Origin
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick
 from greekstream.settings import PricingSettings
-from greekstream.times import to_datetime
+from greekstream.times import SECOND, to_datetime
 
 
 class Engine:
@@ -57,7 +58,11 @@ class Engine:
         self._ledger, self._schedule = Ledger(), Schedule(self._pacing)
         self._repricer = Repricer(book, self.parameters, market, self._output)
         self._snapshots = Snapshots(book, market, self._ledger, self._output.max_bytes)
-        self._turns = Turns(market, self._ledger, self._schedule, self._repricer, self.outcomes)
+        interval = round(settings.fit_interval_seconds * SECOND)
+        self.refits = Refits(book, self.parameters, market, self._ledger, interval)
+        self._turns = Turns(
+            market, self._ledger, self._schedule, self._repricer, self.refits, self.outcomes
+        )
 
     # The book and the parameters
 
@@ -107,6 +112,8 @@ class Engine:
             underlying, expiry = chain.underlying, chain.expiry
             outcome = self.market.take_quote(option_id, chain, tick, origin, sent, now)
             if outcome is Outcome.OPTION_QUOTE:
+                if underlying in self.refits.surfaces:
+                    self.refits.quoted(underlying, expiry, now)
                 if self.market.partition_of(underlying) not in self.market.owned:
                     self._snapshots.miskeyed[option_id] = (underlying, partition)
                 elif expiry not in self._ledger[underlying].requoted:
@@ -201,7 +208,7 @@ class Engine:
         return changed
 
     def census(self) -> Census:
-        return take_census(self.book, self.market, self._repricer.layouts)
+        return take_census(self.book, self.market, self._repricer.layouts, self.refits.surfaces)
 
     def _release_jumps(self, now: int) -> None:
         released = self.market.release_jumps(now)

@@ -60,7 +60,10 @@ class Inputs:
             (p.live_volatility for p in stated if p.live_volatility is not None), False
         )
         self.beta = next((p.beta for p in stated if p.beta is not None), None)
-        dividends = layers[0].dividends
+        self.fit = next((p.fit for p in stated if p.fit is not None), settings.fit)
+        self.sticky_strike = settings.sticky_strike
+        self.max_fit_age = round(settings.max_fit_age_seconds * SECOND)
+        self.dividends = dividends = layers[0].dividends
         ex_times, amounts = np.array(dividends, np.float64).reshape(-1, 2).T.copy()
         self.cash_dividends: tuple[Floats, Floats] = (ex_times, amounts)
         self._yields = {
@@ -85,6 +88,8 @@ class Inputs:
             volatility_digests[is_normal] = layer.volatility_digest
         # Of what is in force alone, so that a change to a value that is overridden repeats nothing.
         in_force = (self.model, self.live_volatility, dividends, [*self._yields.values()])
+        if self.fit:
+            salt += f"fit {self.sticky_strike}"
         self.digest = digest_of(orjson.dumps((salt, in_force, rate_digest, volatility_digests)))
 
     def dividend_yield(self, model: Model) -> float | None:

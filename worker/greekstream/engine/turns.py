@@ -3,12 +3,14 @@
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Iterator
 
+from greekstream.engine.fitting.refits import Refits
 from greekstream.engine.ledger import Ledger
 from greekstream.engine.market.market import Market
 from greekstream.engine.market.outcomes import Outcome
 from greekstream.engine.repricing.rounds import Repricer, Round
 from greekstream.engine.schedule import Schedule
 from greekstream.messages.priced import Repricing
+from greekstream.steps import Steps
 
 _EVER = 1 << 62
 
@@ -20,24 +22,39 @@ class Turns:
         ledger: Ledger,
         schedule: Schedule,
         repricer: Repricer,
+        refits: Refits,
         outcomes: Counter[Outcome],
     ) -> None:
         self.repriced: set[str] = set()
         self._market, self._ledger = market, ledger
         self._schedule, self._repricer, self._outcomes = schedule, repricer, outcomes
         self._queue: OrderedDict[str, Round | None] = OrderedDict()  # None until it begins
+        # Refits take turns of their own, so that ticks are priced from the last fit meanwhile.
+        self._refits = refits
+        self._refitting: OrderedDict[str, Steps[None]] = OrderedDict()
 
     @property
     def has_work(self) -> bool:
-        return bool(self._queue) or self._schedule.has_due
+        return (
+            bool(self._queue or self._refitting) or self._schedule.has_due or self._refits.has_due
+        )
 
     def take(self, now: int, flush: bool, until: Callable[[], bool]) -> Iterator[Repricing]:
-        queue = self._queue
-        # Twice, if one whose round was under way may have fallen due again.
-        for _ in range(2 if queue else 1):
+        queue, refitting = self._queue, self._refitting
+        if self._refits.surfaces:
+            for symbol in self._refits.take_due(now, refitting):
+                refitting[symbol] = self._refits.refit(symbol)
+        # Twice, if one whose round was under way, or whose refit ends, may have fallen due again.
+        for _ in range(2 if queue or refitting else 1):
             for symbol in self._schedule.take_due(now, queue, flush=flush):
                 queue[symbol] = None
-            while queue:
+            while queue or refitting:
+                if refitting:
+                    self._refit_a_little(now)
+                    if not queue:
+                        if until():
+                            return
+                        continue
                 symbol, begun = queue.popitem(last=False)
                 under_way = begun or self._round(symbol, now, flush)
                 for records in under_way:  # one slice, if there is one left
@@ -47,15 +64,28 @@ class Turns:
                         return
                     break
 
+    def _refit_a_little(self, now: int) -> None:
+        symbol, steps = self._refitting.popitem(last=False)
+        for _ in steps:
+            self._refitting[symbol] = steps
+            return
+        self._schedule.chain_due(symbol, now, now)
+
     def abandon(self, symbol: str) -> None:
         """Drops a layout, and any round under way. The ledger says what that left undone."""
         self._queue.pop(symbol, None)
+        self._refitting.pop(symbol, None)
+        self._refits.forget(symbol)
         self._repricer.layouts.pop(symbol, None)
 
     def keep_to_owned(self) -> None:
         """Layouts outlast the moment between two assignments, in which nothing is owned."""
         market = self._market
-        for symbol in [*self._queue, *(self._repricer.layouts if market.owned else ())]:
+        for symbol in [
+            *self._queue,
+            *self._refitting,
+            *(self._repricer.layouts if market.owned else ()),
+        ]:
             if market.partition_of(symbol) not in market.owned:
                 self.abandon(symbol)
 
@@ -63,6 +93,7 @@ class Turns:
         spot, schedule = self._market.spots.get(symbol), self._schedule
         if spot is None or not spot.is_known or spot.partition not in self._market.owned:
             return
+        yield from self._refits.prepare(symbol, now)
         entry = self._ledger[symbol]
         is_for_a_tick = entry.tick_sent is not None
         if is_for_a_tick:

@@ -98,6 +98,9 @@ class Parameters(_Strict):
     live_volatility: bool | None = Field(
         None, description="Price each quoted option at its last implied volatility."
     )
+    fit: bool | None = Field(
+        None, description="Price from forwards and smiles fitted to the options' own quotes."
+    )
     beta: float | None = Field(
         None, ge=-100, le=100, description="Weights the underlying's cash delta in risk records."
     )

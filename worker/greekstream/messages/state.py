@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter
 
 QUOTE_PREFIX = b"quote:"
 MARKS_PREFIX = b"marks:"
+FIT_PREFIX = b"fit:"
 REJECTION_PREFIX = b"rejection:"
 
 Origin = tuple[int, int, int]  # a tick's partition, offset and time
@@ -97,6 +98,43 @@ class Marks:
     version: Literal[1] = 1
 
 
+@dataclass(slots=True, frozen=True)
+class FitBasis:
+    """What a fit was made from."""
+
+    time: int
+    offset: int  # of the newest quote
+    spot: float | None
+    digest: int  # of the parameters
+    dividends: list[tuple[int, float]]  # its yields are wrong beside any others
+    calendar: bool  # whether its expiries bind each other
+
+
+@dataclass(slots=True, frozen=True)
+class FittedExpiry:
+    """The fields are those of `calibration.expiry.ExpiryFit`."""
+
+    expiry: int
+    anchor: str
+    as_of: int
+    carry: tuple[float, float, float]
+    forward: float
+    years: float
+    grid: tuple[float, float, float]
+    weights: Annotated[str, Field(description="Little-endian doubles, in base64.")]
+    quotes: int
+    inside: int
+
+
+@dataclass(slots=True)
+class SavedFit:
+    """One underlying's fitted forwards and smiles, keyed `fit:<underlying>`."""
+
+    basis: FitBasis
+    expiries: list[FittedExpiry]
+    version: Literal[1] = 1
+
+
 @dataclass(slots=True)
 class Rejection:
     """A key's last dead letter, keyed `rejection:<topic>:<partition>:<key>`."""
@@ -111,8 +149,9 @@ class Rejection:
 
 QUOTE = TypeAdapter(Quote)
 MARKS = TypeAdapter(Marks)
+SAVED_FIT = TypeAdapter(SavedFit)
 REJECTION = TypeAdapter(Rejection)
 
 
-def encode_state(record: Quote | Rejection) -> bytes:
-    return orjson.dumps(record, option=orjson.OPT_NON_STR_KEYS)
+def encode_state(record: Quote | SavedFit | Rejection) -> bytes:
+    return orjson.dumps(record, option=orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY)

@@ -74,6 +74,16 @@ class PricingSettings(ExpirySettings, FeedSettings):
     volatility: Annotated[float | None, OrPercentage] = Field(
         None, ge=0, le=MAX_LOGNORMAL_VOLATILITY, description="Where nothing else gives one (0.20)."
     )
+    fit: bool = Field(False, description="Fit option quotes, where no parameters say otherwise.")
+    fit_interval_seconds: float = Field(
+        1, ge=0, description="New quotes gather for this long before their expiries are refitted."
+    )
+    max_fit_age_seconds: float = Field(
+        300, gt=0, description="A fit that no newer quote has borne out is marked `stale_fit`."
+    )
+    sticky_strike: bool = Field(
+        False, description="Between fits a strike keeps its volatility as the spot moves."
+    )
     spot_source: Literal["both", "quotes", "trades"] = Field(
         "both", description="Which ticks of an underlying give its spot."
     )

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from greekstream.contracts.products import needs_forward
 from greekstream.engine.book import Chain
+from greekstream.engine.market.fits import Fits
 from greekstream.engine.market.outcomes import Outcome, Suspicion
 from greekstream.engine.market.quotes import OptionQuotes
 from greekstream.engine.market.spot import Spot
@@ -28,8 +29,10 @@ class Market:
         """`is_normal` says whether a symbol may pass through zero, where ratios mean nothing."""
         self.spots: dict[str, Spot] = {}
         self.quotes: dict[str, OptionQuotes] = {}  # by underlying
+        self.fits: dict[str, Fits] = {}
         self.owned: frozenset[int] = frozenset()
         self.unsaved: set[str] = set()
+        self.unsaved_fits: set[str] = set()
         self.holding: set[str] = set()  # symbols with a jump held back
         self.restored: dict[str, int] = {}  # the offset of each, until a later tick comes
         self.partition_changes = 0

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from greekstream.engine.market.fits import Fits
 from greekstream.messages.state import Forward, HeldTick, Jump, Origin
 from greekstream.times import format_time, to_datetime
 
@@ -32,9 +33,9 @@ class Spot:
     def is_known(self) -> bool:
         return self.price is not None or bool(self.forwards)
 
-    def moment(self) -> "Moment":
+    def moment(self, fits: Fits | None = None) -> "Moment":
         has_jumped = self.jump is not None and self.held is None
-        return Moment(self.price, self.origin, self.as_of, has_jumped, self.forwards)
+        return Moment(self.price, self.origin, self.as_of, has_jumped, self.forwards, fits)
 
 
 class Level(NamedTuple):
@@ -51,6 +52,7 @@ class Moment(NamedTuple):
     as_of: int
     has_jumped: bool
     forwards: dict[str, Forward]
+    fits: Fits | None = None
 
     def stated_forward(self, expiry: int, zone: ZoneInfo) -> Forward | None:
         """The newer of those for this instant and for its day."""
@@ -72,9 +74,10 @@ class Moment(NamedTuple):
 
     def offer(self) -> object:
         """Changes when another expiry can be priced, or one is to be priced on something else."""
+        fitted = self.fits and self.fits.cover
         if not self.forwards:
-            return None
-        return self.price is None, {name: f.spot is None for name, f in self.forwards.items()}
+            return fitted
+        return fitted, self.price is None, {n: f.spot is None for n, f in self.forwards.items()}
 
 
 @lru_cache(maxsize=4_096)

@@ -80,7 +80,8 @@ class Appraisal:
             if time < fresh_from:
                 values.unpriced.update(dict.fromkeys(priced.tolist(), Excluded.STALE_SPOT))
             elif priced.size:
-                values.table[:SPOT, priced], values.table[SPOT, priced] = table, markets[0, 0]
+                spots = np.repeat(markets[0], np.diff(page.starts))
+                values.table[:SPOT, priced], values.table[SPOT, priced] = table, spots
                 values.times.append(time)
                 values.doubts.update(*(remarks.warnings for remarks in page.remarks))
         return values

@@ -25,7 +25,7 @@ NEVER = 1 << 62
 
 def moment_of(engine: Engine, symbol: str) -> Moment | None:
     spot = engine.market.spots.get(symbol)
-    return spot.moment() if spot and spot.is_known else None
+    return spot.moment(engine.market.fits.get(symbol)) if spot and spot.is_known else None
 
 
 def shown_level(moment: Moment) -> tuple[float, Origin]:

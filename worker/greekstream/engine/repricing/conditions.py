@@ -5,7 +5,9 @@ from math import nan
 
 import numpy as np
 
+from greekstream.calibration.slices import Slice
 from greekstream.engine.inputs import Inputs
+from greekstream.engine.market.fits import Anchor, Fits
 from greekstream.engine.market.spot import Level, Moment
 from greekstream.engine.repricing.parts import Part
 from greekstream.messages.priced import Unpriced
@@ -20,6 +22,8 @@ _CARRY_ITERATIONS = 8  # each gains the ratio of the dividends to the spot
 
 
 def missing_input(part: Part, inputs: Inputs) -> Unpriced | None:
+    if part.is_fitted:
+        return None
     if part.is_on_forward and not part.has_forward:
         return Unpriced.MISSING_FORWARD
     if inputs.rate is None:
@@ -32,14 +36,15 @@ def missing_input(part: Part, inputs: Inputs) -> Unpriced | None:
 class Conditions:
     """For parts of one model that are on the spot, or for one that is on its forward."""
 
-    __slots__ = ("_amounts", "_ex_times", "_expiries", "_inputs", "_parts", "_zeros", "model")
-
     def __init__(self, parts: Sequence[Part], inputs: Inputs) -> None:
         self.model, self._parts, self._inputs = parts[0].model, parts, inputs
         self._expiries = np.array([part.expiry for part in parts], np.float64)
         self._zeros = np.zeros(len(parts))
         pays_cash = self.model is Model.BLACK_SCHOLES
         self._ex_times, self._amounts = inputs.cash_dividends if pays_cash else (_NONE, _NONE)
+        self.is_fitted = any(part.is_fitted for part in parts)
+        self.slices: list[Slice | None] = [None] * len(parts)  # as of the last markets given
+        self._fits: Fits | None = None
 
     def level(self, moment: Moment) -> Level:
         first = self._parts[0]
@@ -53,12 +58,17 @@ class Conditions:
 
     def markets(self, moment: Moment, level: Level) -> Markets:
         """An entry for each part."""
+        markets = self.stated(moment, level)
+        return self._fitted(markets, moment, slice(None)) if self.is_fitted else markets
+
+    def stated(self, moment: Moment, level: Level) -> Markets:
+        """The same, as if there were no fit."""
         as_of, spot, ex_dates = moment.as_of, level.price, _NONE
         years = (self._expiries - as_of) / YEAR
         if self._ex_times.size:
             ex_dates = (self._ex_times - as_of) / YEAR
             if level.origin[2] < as_of:
-                spot -= float(self._paid(level.origin[2], as_of))
+                spot -= float(self.paid(level.origin[2], as_of))
         rate, dividend_yield = self._carry(moment, years)
         zeros = self._zeros
         return Markets(zeros + spot, years, rate, dividend_yield, zeros, ex_dates, self._amounts)
@@ -69,8 +79,8 @@ class Conditions:
         """An entry for each quote, which is of the part with that index."""
         as_of = moment.as_of
         rate, dividend_yield = self._carry(moment, (self._expiries - as_of) / YEAR)
-        return Markets(
-            spot - self._paid(spot_time, time),
+        markets = Markets(
+            spot - self.paid(spot_time, time),
             (self._expiries[parts] - time) / YEAR,
             rate[parts],
             dividend_yield[parts],
@@ -78,8 +88,36 @@ class Conditions:
             (self._ex_times - as_of) / YEAR,
             self._amounts,
         )
+        return self._fitted(markets, moment, parts) if self.is_fitted else markets
 
-    def _paid(self, spot_time: Floats | int, time: Floats | int) -> Floats:
+    def _fitted(self, markets: Markets, moment: Moment, parts: Rows | slice) -> Markets:
+        """With the spot, rate and yield that the options imply, wherever they have been fitted."""
+        if moment.fits is not self._fits and (fits := moment.fits):
+            level = self.level(moment).price
+            self._fits, self.slices = (
+                fits,
+                [
+                    fits.slice(part.expiry, part.anchor, level) if part.is_fitted else None
+                    for part in self._parts
+                ],
+            )
+            self._carries = np.array(
+                [s.carry if s else (1, nan, nan) for s in self.slices]
+            ).T.copy()
+            if self.model.is_on_forward:
+                self._carries[2] = 0.0
+        basis, rate, dividend_yield = self._carries[:, parts]
+        spot = markets.spot * basis
+        if self._parts[0].anchor is Anchor.NOTHING and self.slices[0]:
+            spot[:] = self.slices[0].forward
+        if None in self.slices:
+            is_stated = np.isnan(rate)
+            rate = np.where(is_stated, markets.rate, rate)
+            dividend_yield = np.where(is_stated, markets.dividend_yield, dividend_yield)
+        rate, dividend_yield = np.ascontiguousarray(rate), np.ascontiguousarray(dividend_yield)
+        return Markets(spot, markets.years, rate, dividend_yield, *markets[4:])
+
+    def paid(self, spot_time: Floats | int, time: Floats | int) -> Floats:
         """A spot from before an ex-date still holds that dividend."""
         ex_times = self._ex_times.reshape(-1, *(1,) * np.ndim(time))
         paid: Floats = self._amounts @ ((spot_time < ex_times) & (ex_times <= time))

@@ -99,7 +99,7 @@ def _invert(
     level = column.FORWARD if parts[0].is_on_forward else column.SPOT
     spot, spot_time, time = table.T[[level, column.SPOT_TIME, column.TIME]]
     markets = conditions.markets_of_quotes(moment, due.part, spot, spot_time, time)
-    is_untrusted = np.isnan(spot)
+    is_untrusted = np.isnan(markets.spot)
     has_no_asset = markets.spot <= forwards(conditions.model, markets)[1]
     obstacles = {  # the last that holds is given
         "non_positive_spot": has_no_asset & (conditions.model is not Model.BACHELIER),

@@ -8,6 +8,7 @@ import numpy as np
 from greekstream.contracts.products import needs_forward
 from greekstream.engine.book import MODELS, Chain
 from greekstream.engine.inputs import Inputs
+from greekstream.engine.market.fits import Anchor
 from greekstream.engine.market.spot import Moment
 from greekstream.messages.formats.sizes import CHAIN_BYTES, RECORD_BYTES, option_bytes
 from greekstream.messages.priced import Listing, Unpriced
@@ -31,12 +32,17 @@ class Basis(NamedTuple):
 
     has_spot: bool  # one that the chain may be priced on
     has_forward: bool
+    fitted: frozenset[Anchor]  # those for which the fit has a forward and a smile
 
     @classmethod
     def of(cls, underlying: str, expiry: int, moment: Moment, inputs: Inputs) -> "Basis":
         stated = moment.stated_forward(expiry, inputs.zone)
         has_spot = moment.price is not None and not needs_forward(underlying)
-        return cls(has_spot and (stated is None or stated.spot is not None), stated is not None)
+        has_spot = has_spot and (stated is None or stated.spot is not None)
+        fits, fitted = moment.fits, frozenset[Anchor]()
+        if fits and inputs.fit and fits.basis.dividends == inputs.dividends:
+            fitted = fits.anchors_at(expiry)
+        return cls(has_spot, stated is not None, fitted)
 
 
 class Part(NamedTuple):
@@ -46,6 +52,8 @@ class Part(NamedTuple):
     of: int
     is_on_forward: bool  # priced on its expiry's stated forward, in place of the spot
     has_forward: bool
+    anchor: Anchor
+    is_fitted: bool
     ids: list[str]
     is_call: Flags
     strike: Floats
@@ -66,6 +74,9 @@ def split(chain: Chain, inputs: Inputs, basis: Basis, output: Output) -> list[Pa
     parts = []
     for number, (model, rows) in enumerate(cuts, 1):
         is_on_forward = not basis.has_spot or (basis.has_forward and model.is_on_forward)
+        anchor = Anchor.FUTURE if model.is_on_forward else Anchor.SPOT
+        if is_on_forward:
+            anchor = Anchor.FORWARD if basis.has_forward else Anchor.NOTHING
         parts.append(
             Part(
                 chain.expiry,
@@ -74,6 +85,8 @@ def split(chain: Chain, inputs: Inputs, basis: Basis, output: Output) -> list[Pa
                 len(cuts),
                 is_on_forward,
                 basis.has_forward,
+                anchor,
+                anchor in basis.fitted and model is not Model.BACHELIER,
                 ids if len(cuts) == 1 else [ids[row] for row in rows.tolist()],
                 terms["is_call"][rows],
                 terms["strike"][rows],

@@ -40,7 +40,8 @@ class Repricer:
     def round(self, symbol: str, entry: Entry, now: int, due_by: int) -> Round:
         """A chain that has only new quotes is published if it falls due by `due_by`."""
         market, spot = self._market, self._market.spots[symbol]
-        moment, owner, layout = spot.moment(), spot.partition, self.layouts.get(symbol)
+        moment = spot.moment(market.fits.get(symbol))
+        owner, layout = spot.partition, self.layouts.get(symbol)
         is_whole, tick_sent = entry.awaits_pricing, entry.tick_sent
         entry.awaits_pricing, entry.tick_sent = False, None
         if layout is None or entry.needs_review or not layout.holds_at(moment):

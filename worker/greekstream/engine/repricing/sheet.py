@@ -10,6 +10,7 @@ import numpy as np
 from greekstream.engine.inputs import Inputs, Surface
 from greekstream.engine.market.spot import Level, Moment
 from greekstream.engine.repricing.conditions import Conditions
+from greekstream.engine.repricing.fitted import FittedChains
 from greekstream.engine.repricing.parts import Part
 from greekstream.engine.repricing.volatilities import Listed, omitting
 from greekstream.messages.priced import Doubt, Listing, Page, Remarks, Unpriced
@@ -71,6 +72,7 @@ class Sheet:
             self._starts,
         )
         self._pricer = BookPricer(*self._chains, columns)
+        self._fitted: FittedChains | None = None
         self.take_quotes(listed)
 
     def take_quotes(self, listed: Sequence[Listed]) -> bool:
@@ -79,16 +81,18 @@ class Sheet:
             return False
         self._volatility = np.concatenate([each.volatility for each in listed])
         surface = self._inputs.volatility(self._conditions.model)
-        follows = isinstance(surface, Surface) and np.isnan(self._volatility).any()
+        follows = isinstance(surface, Surface) and any(
+            np.isnan(each.volatility).any() for each in listed if not each.part.is_fitted
+        )
         self._surface = surface if follows and isinstance(surface, Surface) else None
         self._implied = [each.implied for each in listed]
         self._page: Page | None = None
-        self._doubts: tuple[Doubt, ...] = ()
+        self._doubts: tuple[tuple[Doubt, ...], int] = ((), 0)
         return True
 
     def price(self, moment: Moment) -> Steps[Priced]:
         level = self._conditions.level(moment)
-        markets = self._conditions.markets(moment, level)
+        markets = self._markets(moment, level)
         volatility = self._volatilities(markets, moment.as_of)
         values = yield from self._pricer.price(markets, volatility)
         if self._kernel_columns is not self._columns:
@@ -96,7 +100,7 @@ class Sheet:
         priced = Priced(
             self._page_at(moment, level),
             level.origin,
-            self._shown(markets, level),
+            self._shown(markets, level, moment.as_of),
             volatility,
             values,
         )
@@ -104,10 +108,23 @@ class Sheet:
 
     def revalue(self, moment: Moment, grid: Grid) -> Steps[Floats]:
         """Each option's change in price, with a row for each scenario."""
-        markets = self._conditions.markets(moment, self._conditions.level(moment))
+        markets = self._markets(moment, self._conditions.level(moment))
         return revalue(self._chains, markets, partial(self._volatilities, as_of=moment.as_of), grid)
 
+    def _markets(self, moment: Moment, level: Level) -> Markets:
+        markets, slices = self._conditions.markets(moment, level), self._conditions.slices
+        if self._inputs.fit and (self._fitted is None or self._fitted.slices is not slices):
+            self._fitted = FittedChains(slices, self._strike, self._starts, self._inputs)
+            self._page = None
+        return markets
+
     def _volatilities(self, markets: Markets, as_of: int) -> Floats:
+        stated = self._stated_volatilities(markets, as_of)
+        if self._fitted is None:
+            return stated
+        return self._fitted.volatility(forwards(self._conditions.model, markets)[0], stated)
+
+    def _stated_volatilities(self, markets: Markets, as_of: int) -> Floats:
         if self._surface is None:
             return self._volatility
         spots, tenors = markets.spot.tolist(), markets.years.tolist()
@@ -128,11 +145,14 @@ class Sheet:
         rows[SMILE_DELTA] = rows["delta"] + rows["vega"] / POINT * slope
         return np.array([rows[name] for name in self._columns])
 
-    def _shown(self, markets: Markets, level: Level) -> Floats:
+    def _shown(self, markets: Markets, level: Level, as_of: int) -> Floats:
         """The rows of MARKET_FIELDS. The spot is as it was quoted, before any dividend."""
         forward, escrowed = forwards(self._conditions.model, markets)
         shown = np.array((markets.spot, forward, *markets[1:4], escrowed))
-        if markets.spot[0] != level.price:
+        if self._conditions.is_fitted:  # the spot that the options imply
+            if markets.amounts.size and level.origin[2] < as_of:
+                shown[::5] += self._conditions.paid(level.origin[2], as_of)
+        elif markets.spot[0] != level.price:
             shown[0], shown[5] = level.price, escrowed + (level.price - markets.spot)
         if self._strike.size < self.options or not all_finite(shown):
             unknown = ~np.isfinite(shown)
@@ -142,18 +162,21 @@ class Sheet:
                 reason = next(iter(listing.unpriced.values()), None)
                 if reason in _UNKNOWN_FORWARD:
                     shown[1, index] = np.nan
-            if self._inputs.rate is None:
-                shown[3] = np.nan
+                if self._inputs.rate is None and not self._conditions.slices[index]:
+                    shown[3, index] = np.nan
         return shown
 
     def _page_at(self, moment: Moment, level: Level) -> Page:
         doubts: tuple[Doubt, ...] = (Doubt.SPOT_JUMP,) if level.has_jumped else ()
         if moment.as_of - level.origin[2] > self._inputs.max_spot_age:
             doubts = (*doubts, Doubt.STALE_SPOT)
-        if self._page is None or doubts != self._doubts:
+        stale = self._fitted.stale(moment.as_of) if self._fitted else 0
+        if self._page is None or (doubts, stale) != self._doubts:
             remarks = [Remarks(implied, doubts) for implied in self._implied]
+            if self._fitted:
+                remarks = self._fitted.remark(remarks, moment.as_of)
             self._page = Page(self._underlying, self._listings, remarks, self._starts)
-            self._doubts = doubts
+            self._doubts = doubts, stale
         return self._page
 
 

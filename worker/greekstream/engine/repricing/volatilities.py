@@ -21,12 +21,16 @@ class Listed(NamedTuple):
 
     part: Part
     listing: Listing
-    volatility: Floats  # for each of the listing's ids; NaN where it follows the surface
+    volatility: Floats  # for each of the listing's ids; NaN where it follows a surface or the fit
     implied: Implied | None
 
 
 def list_part(part: Part, inputs: Inputs, reading: Reading = _NO_QUOTES) -> Listed:
-    """A mark comes first, then the subscription's volatility, then the underlying's."""
+    """The fit comes first, then a mark, the subscription's volatility, and the underlying's."""
+    terms = (part.ids, part.is_call, part.strike, part.is_american)
+    if part.is_fitted:
+        listing = Listing(*part[:4], *terms, None, {})
+        return Listed(part, listing, np.full(len(part.ids), np.nan), reading.implied)
     marks, volatility = reading.marks, part.volatility
     is_unmarked = np.ones(len(part.ids), np.bool_) if marks is None else np.isnan(marks)
     if marks is not None:
@@ -49,7 +53,6 @@ def list_part(part: Part, inputs: Inputs, reading: Reading = _NO_QUOTES) -> List
     if inherits_any and isinstance(inherited, float):
         volatility = np.where(inherits, inherited, volatility)
     moves = marks is not None or (inherits_any and isinstance(inherited, Surface))
-    terms = (part.ids, part.is_call, part.strike, part.is_american)
     listing = Listing(*part[:4], *terms, None if moves else volatility, {})
     if unpriced:
         listing, kept = omitting(listing, unpriced)

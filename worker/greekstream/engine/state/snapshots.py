@@ -10,12 +10,14 @@ from greekstream.engine.ledger import Entry, Ledger
 from greekstream.engine.market.market import Market
 from greekstream.engine.market.quotes import SLOT, UNSAVED, OptionQuotes
 from greekstream.engine.market.spot import Spot
-from greekstream.engine.state import single_quotes, slots
+from greekstream.engine.state import fits, single_quotes, slots
 from greekstream.messages.state import (
+    FIT_PREFIX,
     MARKS,
     MARKS_PREFIX,
     QUOTE,
     QUOTE_PREFIX,
+    SAVED_FIT,
     Marks,
     Quote,
     encode_state,
@@ -50,6 +52,7 @@ class Snapshots:
             if partition in market.owned and underlying in market.quotes:
                 quote = single_quotes.save(market.quotes[underlying], option_id)
                 yield partition, QUOTE_PREFIX + option_id.encode(), encode_state(quote)
+        market.unsaved |= market.unsaved_fits
         for symbol in list(market.unsaved):
             if (owner := market.partition_of(symbol)) is not None and owner in market.owned:
                 market.unsaved.remove(symbol)
@@ -62,6 +65,9 @@ class Snapshots:
                 yield b"%b%d:%b" % (MARKS_PREFIX, slot, symbol.encode()), value
             if not quotes:
                 del self._market.quotes[symbol]
+        if symbol in self._market.unsaved_fits:
+            self._market.unsaved_fits.remove(symbol)
+            yield FIT_PREFIX + symbol.encode(), self._fit_of(symbol)
         if (spot := self._market.spots.get(symbol)) is not None:
             quote = Quote(**dict(zip(_SPOT_FIELDS, _spot_fields_of(spot), strict=True)))
             if (entry := self._ledger.get(symbol)) is not None:
@@ -69,9 +75,16 @@ class Snapshots:
                 quote.published = entry.digests_to_save(spot.as_of)
             yield QUOTE_PREFIX + symbol.encode(), encode_state(quote)
 
+    def _fit_of(self, symbol: str) -> bytes | None:
+        """One too large for a record is left to a successor, to fit again from the quotes."""
+        held = self._market.fits.get(symbol)
+        value = encode_state(fits.save(held)) if held else b""
+        return value if 0 < len(value) <= self._max_bytes else None
+
     def forget_saving(self) -> None:
         """For a state topic that has lost its records."""
         self._market.unsaved.update(self._market.spots, self._market.quotes)
+        self._market.unsaved_fits.update(self._market.fits)
         for quotes in self._market.quotes.values():
             quotes.table[:, SLOT] = UNSAVED
 
@@ -83,6 +96,8 @@ class Snapshots:
                 underlying, int(slot), MARKS.validate_json(value) if value else None
             )
             return Restored(underlying)
+        if key.startswith(FIT_PREFIX):
+            return self._restore_fit(key.removeprefix(FIT_PREFIX).decode(), value)
         if not key.startswith(QUOTE_PREFIX):
             return None
         symbol = key.removeprefix(QUOTE_PREFIX).decode()
@@ -127,6 +142,17 @@ class Snapshots:
             slots.restore(quotes, slot, saved)
             if not quotes and not quotes.slot_serials:
                 del market.quotes[underlying]
+
+    def _restore_fit(self, symbol: str, value: bytes | None) -> Restored:
+        market = self._market
+        saved = fits.restore(SAVED_FIT.validate_json(value)) if value else None
+        if symbol in market.fits and market.partition_of(symbol) in market.owned:
+            market.unsaved_fits.add(symbol)  # a former owner's late write
+        elif saved:
+            market.fits[symbol] = saved
+        else:
+            market.fits.pop(symbol, None)
+        return Restored(symbol)
 
     def _restore_spot(self, symbol: str, saved: Quote | None) -> None:
         market = self._market

@@ -1,0 +1,1 @@
+"""Keeps each underlying's fit up with its option quotes."""

@@ -1,0 +1,142 @@
+"""When each underlying is refitted, and what follows from a refit.
+
+Quotes gather for an interval from the first that is new, so that a burst is fitted whole. The
+interval is of tick time or, should no later tick come, of the clock.
+"""
+
+from collections import Counter
+from collections.abc import Container, Iterator
+from enum import StrEnum
+
+from greekstream.engine.book import Book
+from greekstream.engine.fitting.surface import LiveSurface, Refitted, newest_offset
+from greekstream.engine.inputs import ParameterBook
+from greekstream.engine.ledger import Ledger
+from greekstream.engine.market.market import Market
+from greekstream.engine.market.quotes import OptionQuotes
+from greekstream.messages.surface import FittedExpiries
+from greekstream.steps import Steps
+
+
+class FitOutcome(StrEnum):
+    """Of one expiry's refit."""
+
+    ADOPTED = "adopted"
+    KEPT = "kept"  # the last fit was better on the new quotes
+    FAILED = "failed"
+
+
+class Refits:
+    def __init__(
+        self, book: Book, parameters: ParameterBook, market: Market, ledger: Ledger, interval: int
+    ) -> None:
+        self.surfaces: dict[str, LiveSurface] = {}  # of our underlyings that ask for a fit
+        self.outcomes: Counter[FitOutcome] = Counter()
+        self._book, self._parameters, self._market, self._ledger = book, parameters, market, ledger
+        self._interval = interval
+        self._due_at: dict[str, int] = {}  # by the clock, in order
+        self._ready: dict[str, None] = {}
+        self._finished: dict[str, Refitted] = {}
+        self._summaries: dict[str, tuple[int, FittedExpiries | None]] = {}
+
+    @property
+    def next_due(self) -> int | None:
+        return next(iter(self._due_at.values()), None)
+
+    @property
+    def has_due(self) -> bool:
+        return any(symbol not in self._finished for symbol in self._ready)
+
+    def quoted(self, symbol: str, expiry: int, now: int) -> None:
+        self.surfaces[symbol].requoted.add(expiry)
+        self._wait(symbol, now)
+
+    def prepare(self, symbol: str, now: int) -> Steps[None]:
+        """Before a round, which is where a new fit takes effect: never in the middle of one."""
+        if self._needs_refit_first(symbol, now):
+            yield from self.refit(symbol)
+        if refitted := self._finished.pop(symbol, None):
+            self._adopt(symbol, refitted, now)
+
+    def _needs_refit_first(self, symbol: str, now: int) -> bool:
+        """It does if its inputs are new."""
+        inputs, surface = self._parameters.inputs(symbol), self.surfaces.get(symbol)
+        if not inputs.fit or symbol not in self._book.chains:
+            if surface or symbol in self._market.fits:
+                self._stop(symbol)
+            return False
+        if surface and surface.inputs.digest == inputs.digest:
+            if surface.requoted_since is not None:
+                self._wait(symbol, now)
+            return False
+        self.forget(symbol)
+        last, quotes = self._market.fits.get(symbol), self._market.quotes.get(symbol)
+        self.surfaces[symbol] = LiveSurface(symbol, inputs, last)
+        if last is None or last.basis.digest != inputs.digest:
+            return True
+        if quotes and newest_offset(quotes) != last.basis.offset:  # the last owner had no time to
+            self._wait(symbol, now)
+        return False
+
+    def take_due(self, now: int, busy: Container[str]) -> list[str]:
+        for symbol, due_at in self._due_at.items():
+            if due_at > now:
+                break
+            self._ready[symbol] = None
+        due = [symbol for symbol in self._ready if not (symbol in busy or symbol in self._finished)]
+        for symbol in due:
+            del self._ready[symbol]
+            self._due_at.pop(symbol, None)
+        return due
+
+    def refit(self, symbol: str) -> Steps[None]:
+        """The next round takes up what it finds."""
+        market, surface = self._market, self.surfaces.get(symbol)
+        spot = market.spots.get(symbol)
+        if surface is None or spot is None:
+            return
+        self._due_at.pop(symbol, None)
+        self._ready.pop(symbol, None)
+        chains = [chain for _, chain in sorted(self._book.chains.get(symbol, {}).items())]
+        quotes = market.quotes.get(symbol) or OptionQuotes(spot.partition)
+        refitted = yield from surface.refit(chains, spot.moment(), quotes)
+        if self.surfaces.get(symbol) is surface:
+            self._finished[symbol] = refitted
+
+    def _adopt(self, symbol: str, refitted: Refitted, now: int) -> None:
+        market, quotes = self._market, self._market.quotes.get(symbol)
+        adopted, kept, failures = refitted.outcome
+        self.outcomes.update(dict(zip(FitOutcome, (adopted, kept, len(failures)), strict=True)))
+        if refitted.fits.anchors or symbol in market.fits or failures:
+            market.fits[symbol] = refitted.fits
+            market.unsaved_fits.add(symbol)
+            self._summaries[symbol] = market.spots[symbol].partition, refitted.summary
+        entry = self._ledger[symbol]
+        entry.outdate(refitted.changed)
+        for expiry in refitted.to_invert:
+            if quotes and self.surfaces[symbol].invert_again(expiry, quotes):
+                entry.quoted(expiry, 0, now)
+
+    def take_summaries(self) -> Iterator[tuple[int, str, FittedExpiries | None]]:
+        summaries, self._summaries = self._summaries, {}
+        for symbol, (partition, summary) in summaries.items():
+            if partition in self._market.owned:
+                yield partition, symbol, summary
+
+    def forget(self, symbol: str) -> None:
+        """Its fit stays in the market, and is taken up by the next round."""
+        for held in (self.surfaces, self._due_at, self._ready, self._finished):
+            held.pop(symbol, None)
+
+    def _wait(self, symbol: str, now: int) -> None:
+        surface, as_of = self.surfaces[symbol], self._market.spots[symbol].as_of
+        if surface.requoted_since is None:
+            surface.requoted_since, self._due_at[symbol] = as_of, now + self._interval
+        if as_of - surface.requoted_since >= self._interval:
+            self._ready[symbol] = None
+
+    def _stop(self, symbol: str) -> None:
+        self.forget(symbol)
+        if self._market.fits.pop(symbol, None):
+            self._market.unsaved_fits.add(symbol)
+            self._summaries[symbol] = self._market.spots[symbol].partition, None

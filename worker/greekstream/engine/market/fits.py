@@ -1,0 +1,60 @@
+"""What one underlying's quotes have been fitted to. It is replaced whole, never changed."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from functools import cached_property
+
+from greekstream.calibration.expiry import ExpiryFit
+from greekstream.calibration.market import Stated
+from greekstream.calibration.slices import Slice, slice_at
+from greekstream.messages.state import FitBasis
+
+
+class Anchor(StrEnum):
+    """What a fitted forward moves with between fits."""
+
+    SPOT = "spot"
+    FUTURE = "future"  # the underlying's price, under a model that takes it as the forward
+    FORWARD = "forward"  # the expiry's stated forward
+    NOTHING = "nothing"  # the spot says nothing of it, as for VIX, and none is stated
+
+
+class Fits:
+    def __init__(
+        self,
+        basis: FitBasis,
+        anchors: dict[int, Anchor],
+        expiries: Callable[[], dict[int, ExpiryFit]],
+    ) -> None:
+        """`expiries` is called on first use, since few workers price another's underlying."""
+        self.basis, self.anchors, self._expiries = basis, anchors, expiries
+        self._slices: dict[tuple[int, Anchor], Slice | None] = {}
+        # Changes when other chains can be priced from it.
+        self.cover = (anchors, basis.dividends)
+
+    @cached_property
+    def expiries(self) -> dict[int, ExpiryFit]:
+        return self._expiries()
+
+    def anchors_at(self, expiry: int) -> frozenset[Anchor]:
+        """Those for which it has a slice."""
+        if expiry in self.anchors:
+            return frozenset([self.anchors[expiry]])
+        before, after = (
+            {anchor for other, anchor in self.anchors.items() if (other < expiry) == side}
+            for side in (True, False)
+        )
+        near = before | after if self.basis.calendar else before & after
+        return frozenset(near - {Anchor.NOTHING} if expiry > self.basis.time else ())
+
+    def slice(self, expiry: int, anchor: Anchor, stated_forward: float) -> Slice | None:
+        if (expiry, anchor) not in self._slices:
+            basis, found = self.basis, None
+            if anchor in self.anchors_at(expiry):
+                level = stated_forward if anchor is Anchor.FORWARD else basis.spot or 0.0
+                on_forward, dividends = anchor is not Anchor.SPOT, tuple(basis.dividends)
+                stated = Stated(basis.time, expiry, level, on_forward, None, 0.0, dividends)
+                alike = {e: fit for e, fit in self.expiries.items() if self.anchors[e] is anchor}
+                found = slice_at(alike, stated)
+            self._slices[expiry, anchor] = found
+        return self._slices[expiry, anchor]
