@@ -13,8 +13,9 @@ from scipy.special import ndtr
 
 import greekstream
 from greekstream.pricing.black_scholes import standard_greeks
-from greekstream.pricing.chain import ChainPricer, Conditions
 from greekstream.pricing.terms import STANDARD_COLUMNS, Model
+from greekstream.steps import finish
+from tests.pricing.chains import ChainPricer, Conditions
 
 SPOT, YEARS, RATE, DIVIDEND_YIELD = 100.0, 0.5, 0.05, 0.02
 SECONDS, FEWEST_ROUNDS = 2.0, 9
@@ -75,7 +76,7 @@ def compare_kernel(size: int, target: str = "") -> None:
     pricer = ChainPricer(
         Model.BLACK_SCHOLES, is_call, strike, np.zeros(size, bool), STANDARD_COLUMNS
     )
-    conditions = Conditions(SPOT, YEARS, RATE, DIVIDEND_YIELD)
+    markets = Conditions(SPOT, YEARS, RATE, DIVIDEND_YIELD).markets()
 
     def kernel():
         table = np.empty((6, size))
@@ -85,7 +86,7 @@ def compare_kernel(size: int, target: str = "") -> None:
         return table
 
     def chain():
-        return pricer.price(conditions, volatility)
+        return finish(pricer.book.price(markets, volatility))
 
     def peer():
         return with_numpy(side, SPOT, strike, YEARS, RATE, volatility, DIVIDEND_YIELD)

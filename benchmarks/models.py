@@ -11,9 +11,9 @@ from pyvolr import bs
 
 import greekstream
 from benchmarks.kernel import DIVIDEND_YIELD, RATE, SPOT, compare, listed_chain
-from greekstream.pricing.chain import ChainPricer, Conditions
 from greekstream.pricing.terms import PRICE, STANDARD_COLUMNS, Model
 from tests.pricing import quantlib
+from tests.pricing.chains import ChainPricer, Conditions
 
 DAYS = 182
 YEARS = DAYS / 365

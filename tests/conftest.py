@@ -24,7 +24,7 @@ def _shared_broker(config):
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
     from greekstream.messages import formats
-    from greekstream.pricing.chain import warm_up
+    from greekstream.pricing.warm_up import warm_up
 
     warm_up()  # compiled once here, rather than by every process at once
     formats.warm_up()

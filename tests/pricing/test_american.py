@@ -7,8 +7,8 @@ import pytest
 
 import greekstream
 from greekstream.pricing import reference
-from greekstream.pricing.conditions import Conditions
 from tests.pricing import cases, quantlib, sweeps
+from tests.pricing.chains import Conditions
 
 EVERY_KIND = [
     cases.listed_option,
@@ -63,7 +63,7 @@ def test_the_lattice_matches_quantlibs_finite_differences(make):
 def test_prices_match_a_plain_binomial_tree(option_type, volatility, conditions, named):
     option = (option_type, 100, 95, 1, conditions.rate, volatility)
     plain = reference.american(
-        cases.side(option_type), 95, volatility, conditions, "model" in named, steps=3000
+        cases.side(option_type), *option[1:], *conditions[3:], "model" in named, steps=3000
     )
     assert american(*option, **named).price == pytest.approx(plain, abs=2e-3)
     assert plain > greekstream.price(*option, **named).price + 0.05

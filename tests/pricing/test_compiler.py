@@ -27,9 +27,10 @@ print(scale(1), sum(scale.stats.cache_hits.values()))
 """
 COUNT_COMPILED = """
 import gc, numba, numpy as np
-from greekstream.pricing.chain import ChainPricer, Conditions, all_finite, warm_up
-from greekstream.pricing.rounding import round_significant
+from greekstream.pricing.scans import all_finite
+from greekstream.pricing.warm_up import warm_up
 from greekstream.pricing.terms import ALL_COLUMNS, Model
+from tests.pricing.chains import ChainPricer, Conditions
 
 def compiled():
     kernels = (k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher)
@@ -47,7 +48,6 @@ for model in Model:
                 table = chain.price(conditions, np.full(3, 0.3))
                 chain.implied_volatility(conditions, np.array([1]), np.array([9.0]))
                 all_finite(table)
-                round_significant(table, 6)
 print(before, compiled())
 """
 
@@ -67,6 +67,7 @@ def package(tmp_path):
     folder.mkdir(parents=True)
     (folder.parent / "__init__.py").touch()
     shutil.copy(Path(greekstream.__file__).parent / "pricing/compiler.py", folder)
+    shutil.copy(Path(greekstream.__file__).parent / "steps.py", folder.parent)
     (folder / "probe.py").write_text(PROBE)
     (folder / "factor.py").write_text("FACTOR = 2")
     return folder

@@ -2,15 +2,15 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from greekstream.pricing.compiler import Flags, Floats, Rows
-from greekstream.pricing.conditions import Conditions
+from greekstream.pricing.compiler import Flags, Floats
 from greekstream.pricing.curves import RateCurve
+from greekstream.pricing.markets import ByOption, Markets, by_option
 from greekstream.pricing.scans import all_within, match_words
 from greekstream.pricing.terms import Model, parse_option_type
 
@@ -44,16 +44,11 @@ class Request(NamedTuple):
     market: Market
     dividends: tuple[tuple[float, float], ...]
 
-    def chains(self) -> Iterator[tuple[Rows, Conditions]]:
-        """Each distinct market, with the options in it."""
-        markets, which = np.unique(np.column_stack(self.market), axis=0, return_inverse=True)
-        which = np.broadcast_to(which.ravel(), self.strike.size)
-        groups = np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
-        for rows, (spot, years, rate, dividend_yield) in zip(
-            groups, markets.tolist(), strict=False
-        ):
-            due = tuple(dividend for dividend in self.dividends if dividend[0] <= years)
-            yield rows, Conditions(spot, years, rate, dividend_yield, due)
+    def by_option(self) -> ByOption:
+        """The market of each option, with today as the origin of time."""
+        columns = (np.full(self.strike.size, column) for column in (*self.market, 0.0))
+        schedule = np.array(self.dividends).reshape(-1, 2).T.copy()
+        return by_option(self.model, Markets(*columns, *schedule))
 
     def place(self, row: int) -> str:
         return _place(row, self.shape)

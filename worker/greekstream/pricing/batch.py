@@ -1,23 +1,28 @@
 """Many chains of one underlying under one model: what the engine prices on every tick."""
 
-from itertools import pairwise
-
 import numpy as np
 
-from greekstream.pricing.chain import ChainPricer
+from greekstream.pricing.american.implied import imply_american
+from greekstream.pricing.american.pricer import Options, make_american
 from greekstream.pricing.compiler import Flags, Floats, Rows, Statuses
-from greekstream.pricing.markets import Markets
-from greekstream.pricing.terms import ImpliedStatus, Model
+from greekstream.pricing.european import price_european
+from greekstream.pricing.implied import imply_european
+from greekstream.pricing.markets import Markets, by_option
+from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS, Model
 from greekstream.steps import Steps
+
+_QUOTES_AT_ONCE = 512
 
 
 class BookPricer:
     """Prices a fixed set of options again and again. Its inputs are validated already.
 
-    Chain i is the options from `starts[i]` up to `starts[i + 1]`, and may be empty.
+    Chain i is the options from `starts[i]` up to `starts[i + 1]`, and may be empty. A pricer is
+    cheap to make: what is kept between ticks belongs to the process. It yields while it adds to
+    that, and after each thousand or so American options.
     """
 
-    __slots__ = ("_columns", "_is_american", "_is_call", "_model", "_starts", "_strike")
+    __slots__ = ("_further", "_has_american", "_options", "_rows", "_starts")
 
     def __init__(
         self,
@@ -28,38 +33,37 @@ class BookPricer:
         starts: Rows,
         columns: tuple[str, ...],
     ) -> None:
-        self._model, self._starts, self._columns = model, starts, columns
-        self._is_call, self._strike, self._is_american = is_call, strike, is_american
+        whole = np.ascontiguousarray
+        self._options = Options(model, whole(is_call), whole(strike), whole(is_american))
+        self._starts = np.ascontiguousarray(starts, np.intp)
+        self._has_american = bool(is_american.any())
+        self._further = any(column not in STANDARD_COLUMNS for column in columns)
+        in_table_order = columns in (STANDARD_COLUMNS, ALL_COLUMNS)
+        self._rows = None if in_table_order else [ALL_COLUMNS.index(name) for name in columns]
 
     def price(self, markets: Markets, volatility: Floats) -> Steps[Floats]:
         """A new table with a row for each column, and NaN for an option with no answer."""
-        table = np.empty((len(self._columns), self._strike.size))
-        for chain, (start, end) in enumerate(pairwise(self._starts.tolist())):
-            if start < end:
-                rows = slice(start, end)
-                table[:, rows] = self._chain(rows).price(
-                    markets.conditions(chain), volatility[rows]
-                )
-                if self._is_american[rows].any():
-                    yield
-        return table
+        options = self._options
+        market = by_option(options.model, markets, self._starts)
+        table = yield from price_european(*options[:3], volatility, market, self._further)
+        if self._has_american:
+            yield from make_american(table, options, volatility, market)
+        return table if self._rows is None else table[self._rows]
 
     def implied_volatility(
         self, rows: Rows, prices: Floats, markets: Markets
     ) -> Steps[tuple[Floats, Statuses]]:
         """The volatility, or NaN, and the `ImpliedStatus` of each quote, in its own market."""
-        volatility = np.full(rows.size, np.nan)
-        status = np.full(rows.size, ImpliedStatus.NO_SOLUTION, np.int8)
-        pricer = self._chain(slice(None))
-        for quote in np.flatnonzero(~np.isnan(prices)).tolist():
-            one = slice(quote, quote + 1)
-            volatility[one], status[one] = pricer.implied_volatility(
-                markets.conditions(quote), rows[one], prices[one]
+        model, is_call, strike, is_american = self._options
+        if not self._has_american:
+            market = by_option(model, markets)
+            return (yield from imply_european(model, is_call[rows], strike[rows], prices, market))
+        volatility, status = np.empty(rows.size), np.empty(rows.size, np.int8)
+        for start in range(0, rows.size, _QUOTES_AT_ONCE):
+            some = slice(start, start + _QUOTES_AT_ONCE)
+            quoted = Options(
+                model, is_call[rows[some]], strike[rows[some]], is_american[rows[some]]
             )
-            if self._is_american[rows[quote]]:
-                yield
+            market = by_option(model, markets.entries(some))
+            volatility[some], status[some] = yield from imply_american(quoted, prices[some], market)
         return volatility, status
-
-    def _chain(self, rows: slice) -> ChainPricer:
-        options = self._is_call[rows], self._strike[rows], self._is_american[rows]
-        return ChainPricer(self._model, *options, self._columns)

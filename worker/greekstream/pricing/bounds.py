@@ -2,27 +2,40 @@
 
 import numpy as np
 
-from greekstream.pricing.american.deterministic import best_exercise
+from greekstream.pricing.american.deterministic import exercise_at_best
 from greekstream.pricing.compiler import Flags, Floats
-from greekstream.pricing.conditions import Conditions, as_modelled, discount, escrowed_dividends
-from greekstream.pricing.terms import PRICE, Model
+from greekstream.pricing.markets import RATE, RISKY, SPOT, YEARS, YIELD, ByOption
+from greekstream.pricing.terms import PRICE, STANDARD_COLUMNS, Model
+
+_LARGEST_EXPONENT = 600.0
 
 
-def price_bounds(
-    model: Model, is_call: Flags, strike: Floats, conditions: Conditions, is_american: bool
+def european_bounds(
+    model: Model, is_call: Flags, strike: Floats, market: ByOption
 ) -> tuple[Floats, Floats]:
     """The lower and the upper bound of each option's price."""
-    conditions = as_modelled(model, conditions)
-    spot, years, rate, dividend_yield, _ = conditions
-    if is_american:
-        lower = best_exercise(is_call, strike, conditions)[PRICE]
-        asset = spot * max(discount(dividend_yield, years), 1.0)
-        cash = strike * max(discount(rate, years), 1.0)
-    else:
-        asset = (spot - escrowed_dividends(conditions)) * discount(dividend_yield, years)
-        cash = strike * discount(rate, years)
-        lower = np.maximum(np.where(is_call, asset - cash, cash - asset), 0.0)
+    asset, cash = market.table[RISKY] * _discount(market, YIELD), strike * _discount(market, RATE)
+    lower = np.maximum(np.where(is_call, asset - cash, cash - asset), 0.0)
+    return lower, _upper(model, is_call, asset, cash)
 
-    if model is Model.BACHELIER:
-        return lower, np.full(strike.size, np.inf)
-    return lower, np.where(is_call, asset, cash)
+
+def american_bounds(
+    model: Model, is_call: Flags, strike: Floats, market: ByOption
+) -> tuple[Floats, Floats]:
+    best = np.empty((len(STANDARD_COLUMNS), strike.size))
+    exercise_at_best(best, np.ones(strike.size, np.bool_), is_call, strike, *market, (0.0, 0.0))
+    asset = market.table[SPOT] * np.maximum(_discount(market, YIELD), 1.0)
+    return best[PRICE], _upper(
+        model, is_call, asset, strike * np.maximum(_discount(market, RATE), 1.0)
+    )
+
+
+def _discount(market: ByOption, row: int) -> Floats:
+    factor: Floats = np.exp(np.minimum(-market.table[row] * market.table[YEARS], _LARGEST_EXPONENT))
+    return factor
+
+
+def _upper(model: Model, is_call: Flags, asset: Floats, cash: Floats) -> Floats:
+    return (
+        np.full(cash.size, np.inf) if model is Model.BACHELIER else np.where(is_call, asset, cash)
+    )

@@ -1,15 +1,23 @@
 """How kernels are compiled, and cached on disk."""
 
 import hashlib
+import logging
 import re
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future, wait
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
+
+from greekstream.steps import Steps
+
+log = logging.getLogger(__name__)
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -17,6 +25,7 @@ Rows = NDArray[np.intp]
 Statuses = NDArray[np.int8]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # Division by zero must not raise, or no loop that divides would vectorise. Of the fast-math
 # licences only fused multiply-add is taken: the others would undo the care over cancellation.
@@ -27,6 +36,9 @@ _OPTIONS: dict[str, Any] = {
 }
 _OWN_IMPORT = re.compile(rb"^from (greekstream[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _ROOT = Path(__file__).parents[2]
+_PATIENCE_SECONDS = 0.001
+
+_first_calls: dict[Hashable, Future[Any]] = {}
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -49,6 +61,60 @@ def inlined(function: Function) -> Function:
     """Compile into the body of each calling kernel. It cannot be called from Python."""
     options: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
+
+
+def call(
+    function: Callable[..., Result], *arguments: Any, variant: Hashable = None
+) -> Steps[Result]:
+    """Call a function that runs kernels. Its first call may take seconds, so is made on a thread.
+
+    A process thus compiles only what its book needs, and goes on with the rest meanwhile. `variant`
+    tells apart the arguments that reach different kernels.
+    """
+    first = _first_calls.get((function, variant))
+    if first is None:
+        outcome: Future[Result] = Future()
+        _first_calls[function, variant] = outcome
+        threading.Thread(
+            target=_settle, args=(outcome, function, arguments), name="compiler"
+        ).start()
+        yield from _until_done(outcome)
+        return outcome.result()
+    if not first.done():
+        yield from _until_done(first)
+    return function(*arguments)
+
+
+def _settle(outcome: Future[Result], function: Callable[..., Result], arguments: Any) -> None:
+    try:
+        outcome.set_result(function(*arguments))
+    except BaseException as error:  # raised again by whoever waits
+        outcome.set_exception(error)
+
+
+def _until_done(outcome: Future[Any]) -> Steps[None]:
+    while not wait([outcome], _PATIENCE_SECONDS).done:
+        yield
+
+
+class _Announcer(event.Listener):
+    """Says why a first start is slow. A kernel that is loaded from disk is not announced."""
+
+    def on_start(self, happening: Any) -> None:
+        dispatcher = happening.data["dispatcher"]
+        function = dispatcher.py_func
+        if (
+            function.__module__.startswith("greekstream.")
+            and "forceinline" not in dispatcher.targetoptions
+        ):
+            name = f"{function.__module__}.{function.__name__}"
+            log.info("compiling a kernel, which later starts will load", extra={"kernel": name})
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())  # type: ignore[no-untyped-call]
 
 
 @cache

@@ -13,8 +13,7 @@ import math
 import numpy as np
 
 from greekstream.pricing.black_scholes import forward_terms, log_moneyness
-from greekstream.pricing.compiler import Flags, Floats, Statuses, inlined, kernel
-from greekstream.pricing.conditions import Conditions, escrowed_dividends
+from greekstream.pricing.compiler import Flags, Floats, Statuses, call, inlined, kernel
 from greekstream.pricing.elementary import (
     MILLS_DOMAIN_START,
     NORMAL_PEAK,
@@ -24,7 +23,9 @@ from greekstream.pricing.elementary import (
     mills_ratio,
     normal_density,
 )
+from greekstream.pricing.markets import RATE, RISKY, YEARS, YIELD, ByOption
 from greekstream.pricing.terms import ImpliedStatus, Model
+from greekstream.steps import Steps
 
 _PASSES = 4
 _SMALLEST_TIME_VALUE = 1e-280  # relative; below it the normal density underflows
@@ -32,17 +33,12 @@ _OK, _BELOW_BOUND, _ABOVE_BOUND, _NO_TIME_VALUE, _NO_SOLUTION = map(int, Implied
 
 
 def imply_european(
-    model: Model, is_call: Flags, strike: Floats, prices: Floats, conditions: Conditions
-) -> tuple[Floats, Statuses]:
+    model: Model, is_call: Flags, strike: Floats, prices: Floats, market: ByOption
+) -> Steps[tuple[Floats, Statuses]]:
     """The volatility, or NaN, and the `ImpliedStatus` of each price."""
-    spot, years, rate, dividend_yield, dividends = conditions
-    if dividends and not model.is_on_forward:
-        spot -= escrowed_dividends(conditions)
-        if spot <= 0:
-            return np.full(strike.size, np.nan), np.full(strike.size, _NO_SOLUTION, np.int8)
-    return imply_without_dividends(
-        model, is_call, strike, prices, spot, years, rate, dividend_yield
-    )
+    each = market.table
+    inputs = is_call, strike, prices, each[RISKY], each[YEARS], each[RATE], each[YIELD]
+    return call(imply_without_dividends, model, *inputs, variant=model)
 
 
 def imply_without_dividends(
@@ -55,7 +51,7 @@ def imply_without_dividends(
     rate: Floats | float,
     dividend_yield: Floats | float,
 ) -> tuple[Floats, Statuses]:
-    """The same, for a market that may differ from option to option."""
+    """The same, for a market in plain numbers or arrays."""
     volatility, status = np.empty(strike.size), np.empty(strike.size, np.int8)
     scratch = np.empty((2, strike.size))
     if model is Model.BACHELIER:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from greekstream.pricing.american.implied import imply_american
-from greekstream.pricing.american.pricer import AmericanPricer
+from greekstream.pricing.american.pricer import Options, make_american
 from greekstream.pricing.arguments import (
     FINITE,
     NOT_NEGATIVE,
@@ -17,14 +17,15 @@ from greekstream.pricing.arguments import (
     read_numbers,
     read_request,
 )
-from greekstream.pricing.bounds import price_bounds
+from greekstream.pricing.bounds import american_bounds, european_bounds
 from greekstream.pricing.compiler import Floats, Statuses
-from greekstream.pricing.conditions import Conditions, escrowed_dividends
 from greekstream.pricing.curves import RateCurve, VolatilitySurface
 from greekstream.pricing.european import price_european, price_without_dividends
 from greekstream.pricing.implied import imply_european, imply_without_dividends
+from greekstream.pricing.markets import ESCROW, RISKY, SPOT, ByOption
 from greekstream.pricing.scans import all_finite
-from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS, ImpliedStatus
+from greekstream.pricing.terms import ImpliedStatus
+from greekstream.steps import finish
 
 Number = TypeVar("Number", float, Floats)
 
@@ -170,55 +171,56 @@ def implied_volatility(
 
 def _on_surface(request: Request, surface: VolatilitySurface) -> Request:
     volatility = np.empty(request.strike.size)
-    for rows, conditions in request.chains():
-        if surface.by_moneyness and conditions.spot <= 0:
-            raise ValueError(f"spot must be positive to have a moneyness, got {conditions.spot:g}")
-        volatility[rows] = surface.volatility(request.strike[rows], *conditions[:2])
+    points, which = np.unique(np.column_stack(request.market[:2]), axis=0, return_inverse=True)
+    which = np.broadcast_to(which.ravel(), volatility.size)
+    groups = np.split(np.argsort(which, kind="stable"), np.bincount(which).cumsum()[:-1])
+    for rows, (spot, years) in zip(groups, points.tolist(), strict=False):
+        if surface.by_moneyness and spot <= 0:
+            raise ValueError(f"spot must be positive to have a moneyness, got {spot:g}")
+        volatility[rows] = surface.volatility(request.strike[rows], spot, years)
     return request._replace(given=volatility)
 
 
 def _price(request: Request, further: bool) -> Floats:
     _, model, is_american, is_call, strike, volatility, market, dividends = request
-    if not (is_american or dividends):
-        return price_without_dividends(model, is_call, strike, volatility, *market, further)
-    table = np.empty((len(ALL_COLUMNS if further else STANDARD_COLUMNS), strike.size))
-    pricer = AmericanPricer(model)
-    for rows, conditions in request.chains():
-        _check_dividends(conditions)
-        chain = is_call[rows], strike[rows], volatility[rows], conditions, further
-        table[:, rows] = pricer.price(*chain) if is_american else price_european(model, *chain)
+    if dividends:
+        table = finish(
+            price_european(model, is_call, strike, volatility, _checked(request), further)
+        )
+    else:
+        table = price_without_dividends(model, is_call, strike, volatility, *market, further)
+    if is_american:
+        finish(make_american(table, _american(request), volatility, request.by_option()))
     return table
 
 
 def _imply(request: Request) -> tuple[Floats, Statuses]:
     _, model, is_american, is_call, strike, prices, market, dividends = request
-    if not (is_american or dividends):
-        return imply_without_dividends(model, is_call, strike, prices, *market)
-    volatility, status = np.empty(strike.size), np.empty(strike.size, np.int8)
-    pricer = AmericanPricer(model)
-    for rows, conditions in request.chains():
-        _check_dividends(conditions)
-        chain = is_call[rows], strike[rows], prices[rows], conditions
-        volatility[rows], status[rows] = (
-            imply_american(pricer, *chain) if is_american else imply_european(model, *chain)
-        )
-    return volatility, status
+    if is_american:
+        return finish(imply_american(_american(request), prices, _checked(request)))
+    if dividends:
+        return finish(imply_european(model, is_call, strike, prices, _checked(request)))
+    return imply_without_dividends(model, is_call, strike, prices, *market)
 
 
-def _check_dividends(conditions: Conditions) -> None:
-    if conditions.dividends and (escrow := escrowed_dividends(conditions)) >= conditions.spot:
-        raise ValueError(
-            f"dividends worth {escrow:g} today must be less than the spot, {conditions.spot:g}"
-        )
+def _american(request: Request) -> Options:
+    every = np.ones(request.strike.size, np.bool_)
+    return Options(request.model, request.is_call, request.strike, every)
+
+
+def _checked(request: Request) -> ByOption:
+    market = request.by_option()
+    if request.dividends and (is_short := np.isnan(market.table[RISKY])).any():
+        escrow, spot = market.table[[ESCROW, SPOT], is_short.argmax()]
+        raise ValueError(f"dividends worth {escrow:g} today must be less than the spot, {spot:g}")
+    return market
 
 
 def _why_no_volatility(request: Request, status: ImpliedStatus) -> str:
-    ((_, conditions),) = request.chains()
-    bounds = price_bounds(
-        request.model, request.is_call, request.strike, conditions, request.is_american
-    )
+    bounds_of = american_bounds if request.is_american else european_bounds
+    bounds = bounds_of(request.model, request.is_call, request.strike, request.by_option())
     quoted, (lower, upper) = request.given.item(), (bound.item() for bound in bounds)
-    if conditions.years == 0:
+    if request.market.years == 0:
         reason = "is of an option at expiry (years is 0)"
     elif status is ImpliedStatus.BELOW_BOUND:
         reason = f"is below the no-arbitrage bound of {_told_apart(lower, quoted)}"

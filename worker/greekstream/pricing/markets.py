@@ -1,13 +1,22 @@
 """The market as each of many chains, or many quotes, of one underlying sees it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from greekstream.pricing.compiler import Floats, lean_kernel
-from greekstream.pricing.conditions import Conditions
+from greekstream.pricing.compiler import Floats, Rows, lean_kernel
 from greekstream.pricing.elementary import exp
 from greekstream.pricing.terms import Model
+
+# The rows of a table by option. ESCROW is what the cash dividends until expiry are worth, RISKY the
+# rest of the spot (NaN if none is left), DURATION how fast the escrow falls as the rate rises, and
+# WAIT the years until the first ex-date, or else expiry.
+_ROWS = 10
+SPOT, YEARS, RATE, YIELD, NOW, ESCROW, RISKY, DURATION, WAIT, FORWARD = range(_ROWS)
+
+_ON_FORWARD = frozenset(model for model in Model if model.is_on_forward)
+_NO_DIVIDENDS = np.empty(0)
 
 
 class Markets(NamedTuple):
@@ -25,31 +34,75 @@ class Markets(NamedTuple):
     ex_dates: Floats
     amounts: Floats
 
-    def conditions(self, entry: int) -> Conditions:
-        spot, years, rate, dividend_yield, now = (float(column[entry]) for column in self[:5])
-        dividends = zip((self.ex_dates - now).tolist(), self.amounts.tolist(), strict=True)
-        due = tuple((when, amount) for when, amount in dividends if 0 < when <= years)
-        return Conditions(spot, years, rate, dividend_yield, due)
+    def entries(self, some: slice) -> "Markets":
+        spot, years, rate, dividend_yield, now = (column[some] for column in self[:5])
+        return Markets(spot, years, rate, dividend_yield, now, self.ex_dates, self.amounts)
+
+
+class ByOption(NamedTuple):
+    """The markets as a model sees them, with a column of the table for each option.
+
+    A forward behaves as an asset that yields the interest rate and pays no dividend.
+    """
+
+    table: Floats
+    ex_dates: Floats
+    amounts: Floats
+
+    def after(self, wait: Floats) -> "ByOption":
+        """The same spots, once each option's wait has passed."""
+        spot, years, rate, dividend_yield, now = self.table[: NOW + 1]
+        later = Markets(spot, years - wait, rate, dividend_yield, now + wait, *self[1:])
+        return by_option(Model.BLACK_SCHOLES, later)
+
+
+def by_option(model: Model, markets: Markets, starts: Rows | None = None) -> ByOption:
+    """Entry i is for the options from `starts[i]` up to `starts[i + 1]`, or else for option i."""
+    spot, years, rate, dividend_yield, now, ex_dates, amounts = markets
+    if model in _ON_FORWARD:
+        dividend_yield, ex_dates, amounts = rate, _NO_DIVIDENDS, _NO_DIVIDENDS
+    if starts is None:
+        starts = np.arange(spot.size + 1)
+    if (
+        not starts.size - 1
+        == spot.size
+        == years.size
+        == rate.size
+        == dividend_yield.size
+        == now.size
+    ):
+        raise ValueError(f"the markets need {starts.size - 1} entries in each column")
+    table = np.empty((_ROWS, starts[-1]))
+    _spread(spot, years, rate, dividend_yield, now, ex_dates, amounts, starts, table)
+    return ByOption(table, ex_dates, amounts)
 
 
 def forwards(model: Model, markets: Markets) -> tuple[Floats, Floats]:
     """Each entry's forward, and the part of its spot that will be paid in cash by expiry."""
-    if model.is_on_forward:
-        return markets.spot.copy(), np.zeros(markets.spot.size)
-    forward, escrowed = np.empty(markets.spot.size), np.empty(markets.spot.size)
-    _forwards(*markets, forward, escrowed)
-    return forward, escrowed
+    table = by_option(model, markets).table
+    return table[FORWARD], table[ESCROW]
 
 
 @lean_kernel
-def _forwards(
+def _spread(
     spot: Floats, years: Floats, rate: Floats, dividend_yield: Floats, now: Floats,
-    ex_dates: Floats, amounts: Floats, forward: Floats, escrowed: Floats,
+    ex_dates: Floats, amounts: Floats, starts: Rows, out: Floats,
 ) -> None:  # fmt: skip
-    for i in range(spot.size):
-        carry, escrowed[i] = rate[i] - dividend_yield[i], 0.0
+    for entry in range(spot.size):
+        carry, escrow, duration, wait = rate[entry] - dividend_yield[entry], 0.0, 0.0, years[entry]
         for dividend in range(ex_dates.size):
-            when = ex_dates[dividend] - now[i]
-            if 0.0 < when <= years[i]:
-                escrowed[i] += amounts[dividend] * exp(-carry * when)
-        forward[i] = (spot[i] - escrowed[i]) * exp(carry * years[i])
+            when = ex_dates[dividend] - now[entry]
+            if 0.0 < when <= years[entry] and amounts[dividend] > 0.0:
+                # Discounted at the carry, which is what leaves the forward free of arbitrage.
+                worth = amounts[dividend] * exp(-carry * when)
+                escrow, duration, wait = escrow + worth, duration + when * worth, min(wait, when)
+        risky = spot[entry] - escrow
+        column = (
+            spot[entry], years[entry], rate[entry], dividend_yield[entry], now[entry], escrow,
+            risky if risky > 0.0 or escrow == 0.0 else math.nan,
+            duration, wait, risky * exp(carry * years[entry]),
+        )  # fmt: skip
+        for row in range(_ROWS):
+            value = column[row]
+            for option in range(np.uintp(starts[entry]), np.uintp(starts[entry + 1])):
+                out[row, option] = value

@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 from greekstream.pricing.compiler import Floats
-from greekstream.pricing.conditions import Conditions, escrowed_dividends
 from greekstream.pricing.terms import DAY, POINT
 
 Numbers = Floats | float
@@ -92,9 +91,13 @@ def bachelier(
 
 def american(
     side: float,
+    spot: float,
     strike: float,
+    years: float,
+    rate: float,
     volatility: float,
-    conditions: Conditions,
+    dividend_yield: float,
+    dividends: Sequence[tuple[float, float]] = (),
     is_normal: bool = False,
     steps: int = 2000,
 ) -> float:
@@ -102,8 +105,12 @@ def american(
 
     On a forward, give the rate as the yield.
     """
-    spot, years, rate, dividend_yield, dividends = conditions
-    risky_spot = spot - escrowed_dividends(conditions)
+    carry = rate - dividend_yield
+
+    def escrow(time: float) -> float:
+        return sum(cash * np.exp(-carry * when) for when, cash in dividends if time < when <= years)
+
+    risky_spot = spot - escrow(0.0)
     move = volatility * np.sqrt(years / steps)
     discount = np.exp(-rate * years / steps)
 
@@ -114,8 +121,7 @@ def american(
             risky = risky_spot + move * net_ups
         else:
             risky = risky_spot * np.exp(move * net_ups) / np.cosh(move) ** step
-        unpaid = conditions._replace(dividends=tuple(d for d in dividends if d[0] > time))
-        underlying = (risky + escrowed_dividends(unpaid)) * np.exp((rate - dividend_yield) * time)
+        underlying = (risky + escrow(time)) * np.exp(carry * time)
         held = discount * (values[:-1] + values[1:]) / 2
         values = np.maximum(held, side * (underlying - strike))
     return float(values[0])

@@ -7,99 +7,23 @@ With tau years left the boundary B solves B = n(tau) / d(tau), where
 
 over t from 0 to tau. It is iterated to a fixed point, with ln B held as a Chebyshev series in the
 sixth root of tau, which straightens the plunge of the boundary near expiry.
-
-B depends on neither spot nor strike, and smoothly on volatility. So it is solved on a fixed ladder
-of volatilities, out to a rounded horizon, at a rounded rate, and interpolated from there. A chain
-needs a dozen or two rungs however many options it has, and no price depends on what was cached.
 """
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from greekstream.pricing.compiler import Floats, kernel
+from greekstream.pricing.compiler import Floats, call, kernel
 from greekstream.pricing.elementary import log_ratio, normal_cdf
+from greekstream.steps import Steps
 
-MOST_TERMS = 88
-ROOT = 6
-RUNG_SPACING = 0.1  # in ln(volatility)
-STENCIL = 6  # rungs that one volatility is interpolated from
-
+_ROOT = 6
 _ITERATIONS = 24
-_FEWEST_TERMS = 24
-_RATE_BITS = 14
-_RELATIVE_BUMP = 1e-5
-
-
-class PutMarket(NamedTuple):
-    """The put to solve for. A call is a put with spot and strike, and rate and yield, swapped."""
-
-    rate: float
-    dividend_yield: float
-    # 1 for each of the two that moves with the rate whose rho is wanted. On a forward both do.
-    rate_exposure: float
-    yield_exposure: float
-
-    def moved(self, change: float) -> "PutMarket":
-        """The same market after a change in that rate."""
-        return self._replace(
-            rate=self.rate + change * self.rate_exposure,
-            dividend_yield=self.dividend_yield + change * self.yield_exposure,
-        )
-
-
-class Ladder(NamedTuple):
-    """Boundaries for a run of volatilities."""
-
-    market: PutMarket
-    horizon: float
-    first_rung: int
-    series: Floats  # by rung: the terms of ln B, then those of its slope in the exposed rate
-
-
-class BoundaryCache:
-    """The ladders that one chain last used."""
-
-    __slots__ = ("_ladders",)
-
-    def __init__(self) -> None:
-        self._ladders: dict[tuple[PutMarket, float], Ladder] = {}
-
-    def ladder(self, market: PutMarket, years: float, lowest: float, highest: float) -> Ladder:
-        """A ladder that serves every volatility from `lowest` to `highest`."""
-        rate, payout, rate_exposure, yield_exposure = market
-        anchor = PutMarket(
-            _coarsen(rate) if rate_exposure else rate,
-            _coarsen(payout) if yield_exposure else payout,
-            rate_exposure,
-            yield_exposure,
-        )
-        horizon = 2 ** (math.ceil(2 * math.log2(years)) / 2)
-        # The margin covers a kernel whose logarithm rounds the other way.
-        first = math.floor(math.log(lowest) / RUNG_SPACING - 1e-9) - STENCIL // 2 + 1
-        last = math.floor(math.log(highest) / RUNG_SPACING + 1e-9) + STENCIL // 2
-
-        ladder = self._ladders.pop((anchor, horizon), None)
-        if (
-            ladder is None
-            or first < ladder.first_rung
-            or last >= ladder.first_rung + len(ladder.series)
-        ):
-            rungs = [_rung(anchor, horizon, rung) for rung in range(first, last + 1)]
-            ladder = Ladder(anchor, horizon, first, np.array(rungs))
-        self._ladders[anchor, horizon] = ladder
-        if len(self._ladders) > 4:  # calls and puts, each for rho and for dividend rho
-            del self._ladders[next(iter(self._ladders))]
-        return ladder
-
-
-def _coarsen(rate: float) -> float:
-    """Round a rate, so that one which creeps along a curve keeps its boundary for hours."""
-    mantissa, exponent = math.frexp(rate)
-    return math.ldexp(round(mantissa * 2**_RATE_BITS), exponent - _RATE_BITS)
+_FEWEST_TERMS, _MOST_TERMS = 24, 88
+_WORK_A_STEP = 2e6  # multiplications
 
 
 class _Collocation(NamedTuple):
@@ -115,43 +39,40 @@ class _Collocation(NamedTuple):
 def _collocation(terms: int) -> _Collocation:
     nodes = chebyshev.chebpts2(terms)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)).astype(np.float64)
-    tau = ((1 + nodes[:, np.newaxis]) / 2) ** ROOT
+    tau = ((1 + nodes[:, np.newaxis]) / 2) ** _ROOT
     # t = tau sin^2(angle) smooths the square roots at both ends of the integral.
     points, point_weights = legendre.leggauss(min(terms * 2 // 3, 40) - 1)
     angle = (points + 1) * np.pi / 4
     times = tau * np.append(np.sin(angle) ** 2, 1.0)
     weights = tau * np.append(point_weights * np.pi / 4 * np.sin(2 * angle), 0.0)
-    earlier = chebyshev.chebvander(2 * (tau - times) ** (1 / ROOT) - 1, terms - 1) @ to_series
+    earlier = chebyshev.chebvander(2 * (tau - times) ** (1 / _ROOT) - 1, terms - 1) @ to_series
     earlier[:, -1] = 0.0  # the term outside the integral compares with the strike
     to_log_ratios = (np.eye(terms)[:, np.newaxis] - earlier).reshape(-1, terms)
     return _Collocation(times, weights, to_series, np.ascontiguousarray(to_log_ratios.T))
 
 
-@lru_cache(maxsize=16_384)  # about 25 MB, shared by all chains
-def _rung(market: PutMarket, horizon: float, rung: int) -> Floats:
-    deviation = math.exp(rung * RUNG_SPACING) * math.sqrt(horizon)
-    # A boundary that starts below the strike bends sharply once the strike comes within reach.
-    has_knee = market.dividend_yield > market.rate
-    terms = min(_FEWEST_TERMS + 16 * int(4 * deviation) * has_knee, MOST_TERMS)
+def terms_needed(deviation: float, has_knee: bool) -> int:
+    """A boundary that starts below the strike bends sharply once the strike comes within reach."""
+    return min(_FEWEST_TERMS + 16 * int(4 * deviation) * has_knee, _MOST_TERMS)
+
+
+def to_values(terms: int, left: Floats) -> Floats:
+    """The matrix that takes ln B at the nodes to ln B with these shares of the life left."""
+    series = chebyshev.chebvander(2 * left ** (1 / _ROOT) - 1, terms - 1)
+    values: Floats = series @ _collocation(terms).to_series
+    return values
+
+
+def solve_boundary(
+    terms: int, deviation: float, rate: float, dividend_yield: float
+) -> Steps[Floats]:
+    """ln B at the nodes, in units of time in which the option's life is 1."""
     grid = _collocation(terms)
-    bump = _RELATIVE_BUMP * (market.rate or abs(market.dividend_yield))
-    base, bumped = (
-        _solve(grid, deviation, rate * horizon, dividend_yield * horizon)
-        for rate, dividend_yield, _, _ in (market, market.moved(bump))
-    )
-    series = np.zeros((2, MOST_TERMS))
-    series[:, :terms] = grid.to_series @ base, grid.to_series @ (bumped - base) / bump
-    return series
-
-
-def _solve(grid: _Collocation, deviation: float, rate: float, dividend_yield: float) -> Floats:
-    """ln B at the nodes, in units of time in which the horizon is 1."""
     at_expiry = math.log(rate / dividend_yield) if dividend_yield > rate else 0.0
     log_boundary: Floats = at_expiry - np.log1p(deviation * np.sqrt(grid.times[:, -1]))
     times, weights = grid.times.ravel(), grid.weights.ravel()
     outside = weights == 0.0
-    _iterate(
-        log_boundary,
+    equation = (
         grid.to_log_ratios,
         (rate - dividend_yield) * times,
         deviation * np.sqrt(times),
@@ -159,6 +80,11 @@ def _solve(grid: _Collocation, deviation: float, rate: float, dividend_yield: fl
         np.exp(-dividend_yield * times) * (dividend_yield * weights + outside),
         np.empty((2, times.size)),
     )
+    at_once = math.ceil(_WORK_A_STEP / grid.to_log_ratios.size)
+    for done in range(0, _ITERATIONS, at_once):
+        yield from call(_iterate, log_boundary, *equation, min(at_once, _ITERATIONS - done))
+        if at_once < _ITERATIONS:
+            yield
     return log_boundary
 
 
@@ -171,12 +97,13 @@ def _iterate(
     cash_weights: Floats,
     asset_weights: Floats,
     scratch: Floats,
+    iterations: int,
 ) -> None:
     """Refine ln B in place. The first node is at expiry, where it is known."""
     cash, asset = scratch[0], scratch[1]
     nodes = log_boundary.size
     samples = cash.size // nodes
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         for sample in range(cash.size):
             cash[sample] = carry[sample]
         for node in range(nodes):

@@ -1,40 +1,54 @@
 """American options with no volatility, where the best moment to exercise is known today."""
 
-from itertools import pairwise
+import math
 
-import numpy as np
+from greekstream.pricing.american.methods import Exposure
+from greekstream.pricing.compiler import Flags, Floats, lean_kernel
+from greekstream.pricing.markets import ESCROW, NOW, RATE, SPOT, YEARS, YIELD
+from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, THETA
 
-from greekstream.pricing.compiler import Flags, Floats
-from greekstream.pricing.conditions import Conditions, escrow_duration, escrowed_dividends
-from greekstream.pricing.terms import DAY, POINT, PRICE, STANDARD_COLUMNS
 
-
-def best_exercise(
-    is_call: Flags, strike: Floats, conditions: Conditions, by_rate: float = 1, by_yield: float = 0
-) -> Floats:
-    """A standard table, whose rho is to the given mix of the rate and the yield.
-
-    On a forward, give the rate as the yield.
-    """
-    spot, years, rate, dividend_yield, dividends = conditions
-    side, carry = np.where(is_call, 1.0, -1.0), np.float64(rate - dividend_yield)
-    zero, best = np.zeros(strike.size), np.zeros((len(STANDARD_COLUMNS), strike.size))
-    dates = [0.0, *(when for when, _ in dividends), years]
-    with np.errstate(all="ignore"):
-        for count, (start, end) in enumerate(pairwise(dates)):
-            paid = conditions._replace(dividends=dividends[:count])
-            asset = spot - escrowed_dividends(paid)
+@lean_kernel
+def exercise_at_best(
+    table: Floats, chosen: Flags, is_call: Flags, strike: Floats, market: Floats,
+    ex_dates: Floats, amounts: Floats, exposure: Exposure,
+) -> None:  # fmt: skip
+    """Write the standard columns of the chosen options."""
+    by_rate, by_yield = exposure
+    for i in range(strike.size):
+        if not chosen[i]:
+            continue
+        spot, years, rate, dividend_yield = (
+            market[SPOT, i],
+            market[YEARS, i],
+            market[RATE, i],
+            market[YIELD, i],
+        )
+        side, carry = (1.0 if is_call[i] else -1.0), rate - dividend_yield
+        for column in range(RHO + 1):
+            table[column, i] = 0.0
+        start, asset, duration = 0.0, spot, 0.0
+        dividends = ex_dates.size if market[ESCROW, i] > 0.0 else 0
+        for dividend in range(dividends + 1):
+            end = ex_dates[dividend] - market[NOW, i] if dividend < dividends else years
+            if dividend < dividends and not 0.0 < end <= years:
+                continue
             # Between dividends the best moment is an end, or where the two carries balance.
-            balance = np.log(rate * strike / (dividend_yield * asset)) / carry
-            for time in (zero + start, zero + end, np.fmin(np.fmax(balance, start), end)):
-                delta = side * np.exp(-dividend_yield * time)
-                cash = side * strike * np.exp(-rate * time)
+            balance = math.log(rate * strike[i] / (dividend_yield * asset)) / carry
+            for time in (start, end, balance if start < balance < end else start):
+                delta = side * math.exp(-dividend_yield * time)
+                cash = side * strike[i] * math.exp(-rate * time)
                 price = asset * delta - cash
-                is_balanced = (start < time) & (time < end)
-                gamma = np.where(is_balanced, dividend_yield * delta / (asset * carry), 0.0)
-                theta = np.where(time > 0, rate * price - carry * spot * delta, 0.0)
-                through_escrow = delta * escrow_duration(paid) * (by_rate - by_yield)
-                rho = time * (by_rate * cash - by_yield * asset * delta) + through_escrow + 0.0
-                table = [price, delta, gamma, zero, theta * DAY, rho * POINT]
-                np.copyto(best, table, where=price > best[PRICE])
-    return best
+                if price > table[PRICE, i]:
+                    rho = time * (by_rate * cash - by_yield * asset * delta)
+                    table[PRICE, i], table[DELTA, i] = price, delta
+                    table[GAMMA, i] = (
+                        dividend_yield * delta / (asset * carry) if start < time < end else 0.0
+                    )
+                    table[THETA, i] = (
+                        (rate * price - carry * spot * delta) * DAY if time > 0.0 else 0.0
+                    )
+                    table[RHO, i] = (rho + delta * duration * (by_rate - by_yield) + 0.0) * POINT
+            if dividend < dividends:
+                worth = amounts[dividend] * math.exp(-carry * end)
+                start, asset, duration = end, asset - worth, duration + end * worth

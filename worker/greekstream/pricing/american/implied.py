@@ -1,86 +1,113 @@
-"""Implied volatility of American options, by a secant search that cannot leave its bracket."""
+"""Implied volatility of American options, by Newton's method within a bracket."""
 
 import math
 
 import numpy as np
 
-from greekstream.pricing.american.lattice import LARGEST_DEVIATION
-from greekstream.pricing.american.pricer import AmericanPricer
-from greekstream.pricing.bounds import price_bounds
-from greekstream.pricing.compiler import Flags, Floats, Statuses
-from greekstream.pricing.conditions import Conditions
+from greekstream.pricing.american.mesh import LARGEST_DEVIATION
+from greekstream.pricing.american.pricer import Options, price_american
+from greekstream.pricing.bounds import american_bounds
+from greekstream.pricing.compiler import Flags, Floats, Statuses, call, lean_kernel
 from greekstream.pricing.implied import imply_european
-from greekstream.pricing.terms import ImpliedStatus, Model
+from greekstream.pricing.markets import RISKY, SPOT, YEARS, ByOption
+from greekstream.pricing.terms import POINT, PRICE, VEGA, ImpliedStatus, Model
+from greekstream.steps import Steps
 
 _MOST_TRIALS = 80
+_TRIALS_A_STEP = 100
 _TOLERANCE = 1e-12  # relative, in the price
 _NARROWEST_BRACKET = 1e-14  # relative, in the volatility
-_MESH_STEP = 1e-3  # relative, in the time value
+_LARGEST_STEP = 1e-3  # of the price as a bracket closes, relative to the time value
 _ROUNDING_NOISE = 1e-14
+_OK, _BELOW_BOUND, _ABOVE_BOUND, _NO_TIME_VALUE, _NO_SOLUTION = map(int, ImpliedStatus)
+
+# The rows of the state of a search.
+_TRIAL, _LOW, _HIGH, _CEILING = range(4)
 
 
 def imply_american(
-    pricer: AmericanPricer, is_call: Flags, strike: Floats, prices: Floats, conditions: Conditions
-) -> tuple[Floats, Statuses]:
-    """The volatility, or NaN, and the `ImpliedStatus` of each price."""
-    european, status = imply_european(pricer.model, is_call, strike, prices, conditions)
-    lower, upper = price_bounds(pricer.model, is_call, strike, conditions, is_american=True)
-    # 100.1 - 100 is not quite 0.1, and the difference must not pass for time value.
-    noise = np.where(lower > 0, _ROUNDING_NOISE * (np.abs(strike) + abs(conditions.spot)), 0.0)
-    has_model = status != ImpliedStatus.NO_SOLUTION
-    status[:] = ImpliedStatus.NO_SOLUTION
-    status[prices >= upper] = ImpliedStatus.ABOVE_BOUND
-    status[prices <= lower + noise] = ImpliedStatus.NO_TIME_VALUE
-    status[prices < lower - noise] = ImpliedStatus.BELOW_BOUND
+    options: Options, prices: Floats, market: ByOption
+) -> Steps[tuple[Floats, Statuses]]:
+    """The volatility, or NaN, and the `ImpliedStatus` of each price.
 
-    volatility = np.full(strike.size, np.nan)
-    rows = np.flatnonzero((prices > lower + noise) & (prices < upper) & has_model)
-    if rows.size and conditions.years > 0:
-        # The right to exercise early adds value, so the European volatility is an upper bound.
-        start = np.where(np.isnan(european[rows]), 2 / math.sqrt(conditions.years), european[rows])
-        volatility[rows] = _search(
-            pricer, is_call[rows], strike[rows], prices[rows], lower[rows], start, conditions
-        )
-        status[~np.isnan(volatility)] = ImpliedStatus.OK
+    Those that are not `is_american` are inverted as Europeans.
+    """
+    model, is_call, strike, is_american = options
+    volatility, status = yield from imply_european(model, is_call, strike, prices, market)
+    lower, upper = yield from call(american_bounds, model, is_call, strike, market)
+    state, searching = np.empty((_CEILING + 1, strike.size)), is_american.copy()
+    is_normal, pending = model is Model.BACHELIER, options._replace(is_american=searching)
+    quotes = prices, lower, searching, state, volatility, status
+    left = yield from call(_begin, strike, market.table, upper, is_normal, *quotes)
+    for _ in range(_MOST_TRIALS):
+        if not left:
+            break
+        table = yield from price_american(pending, state[_TRIAL], market)
+        left = yield from call(_improve, table, *quotes)
+        if left > _TRIALS_A_STEP:
+            yield
     return volatility, status
 
 
-def _search(
-    pricer: AmericanPricer,
-    is_call: Flags,
-    strike: Floats,
-    prices: Floats,
-    lower: Floats,
-    start: Floats,
-    conditions: Conditions,
-) -> Floats:
-    is_normal = pricer.model is Model.BACHELIER
-    ceiling = math.inf if is_normal else 0.9 * LARGEST_DEVIATION / math.sqrt(conditions.years)
-    answer = np.full(strike.size, np.nan)
-    rows, trial = np.arange(strike.size), np.minimum(start, ceiling)
-    low, high = np.zeros(rows.size), np.full(rows.size, np.inf)
-    last_trial = last_error = np.full(rows.size, np.nan)
+@lean_kernel
+def _begin(
+    strike: Floats, market: Floats, upper: Floats, is_normal: bool, prices: Floats, lower: Floats,
+    searching: Flags, state: Floats, volatility: Floats, status: Statuses,
+) -> int:  # fmt: skip
+    """Start from the European's answer. Returns how many prices are between the bounds."""
+    left = 0
+    for i in range(prices.size):
+        root_years, european = math.sqrt(market[YEARS, i]), volatility[i]
+        ceiling = math.inf if is_normal else 0.9 * LARGEST_DEVIATION / root_years
+        # The right to exercise early adds value, so the European volatility is an upper bound.
+        state[_TRIAL, i] = min(2.0 / root_years if math.isnan(european) else european, ceiling)
+        state[_LOW, i], state[_HIGH, i], state[_CEILING, i] = 0.0, math.inf, ceiling
+        if not searching[i]:
+            continue
+        # 100.1 - 100 is not quite 0.1, and the difference must not pass for time value.
+        noise = _ROUNDING_NOISE * (abs(strike[i]) + abs(market[SPOT, i])) if lower[i] > 0.0 else 0.0
+        has_model = status[i] != _NO_SOLUTION and market[YEARS, i] > 0.0
+        volatility[i], status[i], searching[i] = math.nan, _NO_SOLUTION, False
+        if math.isnan(market[RISKY, i]):
+            continue
+        if prices[i] < lower[i] - noise:
+            status[i] = _BELOW_BOUND
+        elif prices[i] <= lower[i] + noise:
+            status[i] = _NO_TIME_VALUE
+        elif prices[i] >= upper[i]:
+            status[i] = _ABOVE_BOUND
+        elif has_model and not math.isnan(prices[i]):
+            searching[i], left = True, left + 1
+    return left
 
-    for _ in range(_MOST_TRIALS):
-        target, floor = prices[rows], lower[rows]
-        value = pricer.value(is_call[rows], strike[rows], trial, conditions)
-        low, high = np.where(value < target, trial, low), np.where(value > target, trial, high)
-        # A bracket closes without a match where the price steps from one mesh to the next.
-        miss, closed = np.abs(value - target), high - low <= _NARROWEST_BRACKET * low
-        found = (miss <= _TOLERANCE * target) | (closed & (miss <= _MESH_STEP * (target - floor)))
-        answer[rows[found]] = trial[found]
-        searching = ~found & ~closed & ~np.isnan(value) & (low < ceiling)
-        if not searching.any():
-            break
 
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            error = np.log((value - floor) / (target - floor))
-            slope = (error - last_error) / np.log(trial / last_trial)
-            secant = trial * np.exp(-error / np.where(np.isnan(last_trial), 2.0, slope))
-        fallback = np.where(np.isinf(high), 2 * low, (low + high) / 2)
-        inside = (secant > np.maximum(low, trial / 4)) & (secant < np.minimum(high, trial * 4))
-        following = np.minimum(np.where(inside, secant, fallback), ceiling)
-        rows, low, high, last_trial, last_error, trial = (
-            column[searching] for column in (rows, low, high, trial, error, following)
-        )
-    return answer
+@lean_kernel
+def _improve(
+    table: Floats, prices: Floats, lower: Floats, searching: Flags, state: Floats,
+    volatility: Floats, status: Statuses,
+) -> int:  # fmt: skip
+    """Take in the value of each trial, and choose the next. Returns how many are left."""
+    left = 0
+    for i in range(prices.size):
+        if not searching[i]:
+            continue
+        trial, value, target = state[_TRIAL, i], table[PRICE, i], prices[i]
+        low = trial if value < target else state[_LOW, i]
+        high = trial if value > target else state[_HIGH, i]
+        miss, is_closed = abs(value - target), high - low <= _NARROWEST_BRACKET * low
+        if miss <= _TOLERANCE * target or (
+            is_closed and miss <= _LARGEST_STEP * (target - lower[i])
+        ):
+            volatility[i], status[i] = trial, _OK
+        if status[i] == _OK or is_closed or math.isnan(value) or low >= state[_CEILING, i]:
+            searching[i] = False
+            continue
+
+        # Next to the exercise boundary it is the root of the time value that is a straight line.
+        root, wanted = math.sqrt(max(value - lower[i], 0.0)), math.sqrt(target - lower[i])
+        following = trial - 2.0 * root * (value - target) / (root + wanted) * POINT / table[VEGA, i]
+        if not max(low, 0.25 * trial) < following < min(high, 4.0 * trial):
+            following = 2.0 * low if math.isinf(high) else 0.5 * (low + high)
+        state[_TRIAL, i] = min(following, state[_CEILING, i])
+        state[_LOW, i], state[_HIGH, i], left = low, high, left + 1
+    return left

@@ -1,98 +1,147 @@
-"""One step back in time on the lattice, with the choice to exercise."""
+"""Steps back in time on several lattices at once, with the choice to exercise.
+
+A lattice has a row of `Lanes` for each node. It holds the option's excess over what exercise
+would pay, discounted to the start. The payoff is a line in the node, which diffusion leaves alone.
+"""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from greekstream.pricing.american.lanes import (
+    WIDTH,
+    Lanes,
+    any_below,
+    greater,
+    lesser,
+    load,
+    store,
+    times_root,
+    where_positive,
+)
+from greekstream.pricing.american.mesh import STENCIL
 from greekstream.pricing.compiler import Floats, inlined
 
 
 class Line(NamedTuple):
-    """What exercise at one time is worth as of today: slope * node + level."""
+    """slope * node + level."""
 
-    slope: float
-    level: float
+    slope: Lanes
+    level: Lanes
 
 
 @inlined
-def _on_line(line: Line, node: float) -> float:
+def _on_line(line: Line, node: Lanes) -> Lanes:
     return line.slope * node + line.level
 
 
 @inlined
 def exercise_with_kink(
-    exercise: Line, nodes: Floats, values: Floats, size: int, gains: Floats
+    excess: Floats, nodes: Floats, first: int, last: int, rise: Line, gaps: Floats
 ) -> None:
-    """Exercise where it pays, and add what sampling the kink only at the nodes would miss."""
-    for node in range(size):
-        gains[node] = _on_line(exercise, nodes[node]) - values[node]
-        values[node] += max(gains[node], 0.0)
-    for node in range(2, size - 1):
-        before, after = gains[node - 1], gains[node]
-        if (before > 0.0) != (after > 0.0):
-            place = before / (before - after)
-            # Blended, so that the price does not jump as the kink passes a node.
-            slope = (1.0 - place) * (after - gains[node - 2]) + place * (gains[node + 1] - before)
-            # The first Euler-Maclaurin term of a sum whose summand has a corner.
-            missed = 0.25 * abs(slope) * (place * place - place + 1.0 / 6.0)
-            values[node - 1] += missed * (1.0 - place)
-            values[node] += missed * place
+    """Let the payoff rise at one instant, and add what sampling the kink at nodes would miss."""
+    for node in range(first, last + 1):
+        gap = load(excess, node) - _on_line(rise, load(nodes, node))
+        store(gaps, node, gap)
+        store(excess, node, greater(gap, 0.0))
+    for node in range(first + 2, last):
+        if any_below(load(gaps, node - 1) * load(gaps, node), 1e-300):
+            for lane in range(WIDTH):
+                before, after = gaps[node - 1, lane], gaps[node, lane]
+                if (before > 0.0) != (after > 0.0):
+                    below, above = _kink(gaps[node - 2, lane], before, after, gaps[node + 1, lane])
+                    excess[node - 1, lane] += below
+                    excess[node, lane] += above
 
 
 @inlined
-def _held(later: Floats, below: int, up: float, down: float) -> float:
-    """The value of waiting one step, at the node above `below`."""
-    middle = later[below + 1]
-    return float(middle + up * (later[below + 2] - middle) + down * (later[below] - middle))
+def _kink(first: float, before: float, after: float, last: float) -> tuple[float, float]:
+    """Two Euler-Maclaurin terms of a sum of max(g, 0), shared between the nodes round g's root."""
+    chord, bend_before, bend_after = (
+        after - before,
+        first - 2 * before + after,
+        before - 2 * after + last,
+    )
+    place, slope, bend = -before / chord, chord, 0.0
+    for _ in range(2):  # Newton's method, on the cubic through the four
+        bend = bend_before + place * (bend_after - bend_before)
+        sag = (bend_before + bend + bend_after) / 6.0
+        slope = (
+            chord
+            + (2.0 * place - 1.0) * sag
+            + place * (place - 1.0) * (bend_after - bend_before) / 6.0
+        )
+        slope = slope if slope / chord > 0.25 else chord
+        place -= (before + place * chord + place * (place - 1.0) * sag) / slope
+        place = min(max(place, 0.0), 1.0)
+    second = place * place - place + 1.0 / 6.0  # Bernoulli's polynomials, at 1 - place
+    third = -place * (place - 0.5) * (place - 1.0)
+    mass = math.copysign(1.0, chord) * (second * slope / 2.0 + third * bend / 6.0)
+    dipole = third * abs(slope) / 3.0
+    return mass * (1.0 - place) - dipole, mass * place + dipole
 
 
 @inlined
-def _is_next_to_boundary(excess: float, cost: float, p: float) -> bool:
-    return (-0.5 * cost < excess) & (excess < cost * (0.5 / p))
+def _next_to_boundary(held: Lanes, cost: Lanes, later: Lanes, diffused: Lanes, p: Lanes) -> Lanes:
+    """The excess at the node next to an exercise boundary that lies between nodes.
 
-
-@inlined
-def _missed_at_boundary(excess: float, cost: float, p: float) -> float:
-    """What a step loses at the node next to an exercise boundary that lies between nodes.
-
-    `excess` is holding less exercising, `cost` is what one step's delay forgoes, and p is the
-    chance of a move either way. At x spacings from the boundary the true excess is the parabola
-    x^2 cost / 2p. A step from the node nearest to it returns (x^2 - p (1 - x)^2) cost / 2p, since
+    p is the chance of a move either way. At x spacings from the boundary the true excess is the
+    parabola x^2 cost / 2p. From the nearest node a step gives (x^2 - p (1 - x)^2) cost / 2p, since
     the parabola is cut off on the other side, and solving that for x undoes the error.
     """
     height = cost * (0.5 / p)
-    x = (math.sqrt(p + (1.0 - p) * excess / height) - p) * (1.0 / (1.0 - p))
-    return height * x * x - excess if _is_next_to_boundary(excess, cost, p) else 0.0
+    scale = 1.0 / (1.0 - p)
+    x = greater(times_root(scale, p + (1.0 - p) * held / height) - p * scale, 0.0)
+    # A boundary that moves adds a cubic, which shows in how far the next node is off the parabola.
+    # The quotient approximates the share of that which is missed, to first order in the speed.
+    off = diffused + later * (p * 2.0) - cost * 0.5 * (x + 1.0) * (x + 1.0)
+    moved = lesser(off, cost * 3.0) * x * (1.0 - x) / (x * 1.45 + 0.28)
+    # A boundary shows as curvature, so the correction cannot exceed what diffusion added.
+    missed = greater(lesser(height * x * x - held + moved, diffused), 0.0)
+    corrected = greater(held + where_positive(height - held, missed), 0.0)
+    return held + where_positive(cost, corrected - held)
 
 
 @inlined
 def step_back(
-    later: Floats, earlier: Floats, nodes: Floats, size: int,
-    up: float, down: float, now: Line, delayed: Line,
-) -> None:  # fmt: skip
+    excess: Floats, nodes: Floats, first: int, last: int, up: Lanes, down: Lanes, delay: Line
+) -> None:
+    """One step, in place. `delay` is what the payoff loses over it."""
+    p = (up + down) * 0.5
+    clear = 0.5 / p
+    middle = load(excess, first + 1)
+    fall = load(excess, first) - middle
+    ends = greater(_on_line(delay, load(nodes, first)), _on_line(delay, load(nodes, last)))
+    may_pay = any_below(0.0, ends)  # not for a call between dividends
+    for node in range(first + 1, last):
+        above = load(excess, node + 1)
+        drop = middle - above
+        cost = _on_line(delay, load(nodes, node))
+        diffused = down * fall - up * drop
+        held = (middle - cost) + diffused
+        if may_pay and any_below(held, cost * clear):
+            if any_below(lesser(cost, 0.0), greater(held + cost * 0.5, 0.0)):
+                held = _next_to_boundary(held, cost, middle, diffused, p)
+            else:
+                held = held * 0.0
+        store(excess, node, held)
+        middle, fall = above, drop
     # At the edges the value is linear in the forward, so diffusion does not change it.
-    earlier[0] = max(later[0], _on_line(now, nodes[0]))
-    earlier[size - 1] = max(later[size - 1], _on_line(now, nodes[size - 1]))
+    for node in (first, last):
+        cost = _on_line(delay, load(nodes, node))
+        store(excess, node, greater(load(excess, node) - cost, 0.0))
 
-    p, cost = 0.5 * (up + down), Line(now.slope - delayed.slope, now.level - delayed.level)
-    if max(_on_line(cost, nodes[0]), _on_line(cost, nodes[size - 1])) < 0.0:
-        for below in range(size - 2):  # waiting pays everywhere, as for a call between dividends
-            earlier[below + 1] = _held(later, below, up, down)
-        return
 
-    # The correction takes a root and a division, and as a rule only one node needs it.
-    count = place = 0
-    for below in range(size - 2):
-        held, exercised = _held(later, below, up, down), _on_line(now, nodes[below + 1])
-        earlier[below + 1] = max(held, exercised)
-        is_next = _is_next_to_boundary(held - exercised, _on_line(cost, nodes[below + 1]), p)
-        count += is_next
-        place += below if is_next else 0
-    first, end = (place, place + count) if count <= 1 else (0, size - 2)
-    for below in range(np.uintp(first), np.uintp(end)):
-        held, exercised = _held(later, below, up, down), _on_line(now, nodes[below + 1])
-        missed = _missed_at_boundary(held - exercised, _on_line(cost, nodes[below + 1]), p)
-        # A boundary shows as curvature, so the correction cannot exceed what diffusion added.
-        missed = min(missed, held - later[below + 1])
-        earlier[below + 1] = max(held + max(missed, 0.0), exercised)
+@inlined
+def resample(excess: Floats, centre: int, ratio: float, half_width: int, out: Floats) -> None:
+    """The values at nodes that are `ratio` times as far apart, by Lagrange's polynomials."""
+    for node in range(-half_width, half_width + 1):
+        start = math.floor(node * ratio) - STENCIL // 2 + 1
+        place = node * ratio - start
+        value = load(excess, centre) * 0.0
+        for point in range(STENCIL):
+            weight = 1.0
+            for other in range(STENCIL):
+                if other != point:
+                    weight *= (place - other) * (1.0 / (point - other))
+            value = value + load(excess, centre + start + point) * weight
+        store(out, centre + node, value)

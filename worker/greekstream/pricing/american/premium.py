@@ -5,116 +5,77 @@ For a put with a strike of 1, a spot of m and a boundary B, the premium is the i
     r e^(-rt) N(-d2) - q m e^(-qt) N(-d1),    d1, d2 at t years for the ratio m / B(T - t).
 
 Each Greek is the integral of that expression's derivative, the move of the boundary included.
+A normal underlying is a lognormal one so far from zero that its volatility is almost none.
+
 The price is good to 1e-4 at a spot of 100. The plain twin is `reference.american`.
 """
 
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre, polynomial
+from numpy.polynomial import legendre
 
-from greekstream.pricing.american.boundary import (
-    MOST_TERMS,
-    ROOT,
+from greekstream.pricing.american.ladder import (
+    LATE,
+    LATE_TIMES,
+    LATE_WEIGHTS,
+    OUTLINE,
+    POWERS,
     RUNG_SPACING,
-    STENCIL,
-    Ladder,
-    PutMarket,
+    Rungs,
+    read_rung,
 )
-from greekstream.pricing.compiler import Floats, Rows, inlined, kernel
+from greekstream.pricing.american.methods import (
+    ON_BOUNDARY,
+    Exposure,
+    Methods,
+    exercise_now,
+    settle,
+)
+from greekstream.pricing.american.store import Index
+from greekstream.pricing.compiler import Flags, Floats, inlined, kernel
 from greekstream.pricing.elementary import exp, log_ratio, mills_ratio, normal_density
-from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, THETA, VEGA
+from greekstream.pricing.markets import RATE, SPOT, YEARS, YIELD
+from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, VEGA
 
-# Times here are shares of the option's life. The first half is sampled evenly in ln t, since near
-# the boundary gamma comes from the first instants, and the second in the root of the time left.
-_EARLY, _LATE = 32, 32
-_SAMPLES = _EARLY + _LATE
+# The first half of the option's life is sampled evenly in ln t, since near the boundary gamma comes
+# from the first instants, and the second in the root of the time left.
+_EARLY = 32
+_SAMPLES = _EARLY + LATE
 _EARLY_POINTS, _EARLY_WEIGHTS = legendre.leggauss(_EARLY)
-_LATE_POINTS, _LATE_WEIGHTS = legendre.leggauss(_LATE)
-_LATE_TIMES = 1 - (_LATE_POINTS + 1) ** 2 / 8
-_LATE_WEIGHTS *= (_LATE_POINTS + 1) / 4
 
-# An outline is a boundary at the late times, which all options share, followed by the powers of a
-# polynomial for the first half, where each option has its own times.
-_POWERS = 8
-_OUTLINE = _LATE + _POWERS
-_FITTED_TIMES = (chebyshev.chebpts2(_POWERS) + 1) / 4
-_OUTLINE_TIMES = np.append(_LATE_TIMES, _FITTED_TIMES)
-_TO_POWERS = np.linalg.inv(polynomial.polyvander(_FITTED_TIMES, _POWERS - 1))
+_STENCIL = 6  # rungs that one volatility is interpolated from
+_AT_HAND = 32  # rungs for each of calls and puts, which the options of a chain share
 
 _OUT_OF_REACH = 8.0  # standard deviations
 _ON_THE_BOUNDARY = 1e-5  # standard deviations
+_NEARLY_NORMAL = 1e-4  # a lognormal volatility; also the relative error that it leaves
 
 # Rows of scratch space. The integrands take the rows of their Greeks, and theta needs none.
 _TIME, _WEIGHT, _LOG_BOUNDARY, _BY_LOG_VOLATILITY, _BY_RATE = range(6, 11)
 
 
-def add_premium(
-    table: Floats,
-    rows: Rows,
-    is_call: bool,
-    strike: Floats,
-    volatility: Floats,
-    spot: float,
-    years: float,
-    market: PutMarket,
-    ladder: Ladder,
-) -> None:
-    """Turn the given options of a European table, all calls or all puts, into American ones."""
-    anchor = ladder.market
-    rate_change = (
-        market.rate - anchor.rate
-        if market.rate_exposure
-        else market.dividend_yield - anchor.dividend_yield
-    )
-    outlines = np.zeros((len(ladder.series), 2, _OUTLINE))
-    _outline(ladder.series, years / ladder.horizon, rate_change, outlines)
-    _add_premium(
-        table, rows, is_call, strike, volatility, spot, years, tuple(market),
-        ladder.first_rung, outlines,
-    )  # fmt: skip
-
-
-@kernel
-def _outline(series: Floats, share_of_horizon: float, rate_change: float, out: Floats) -> None:
-    """For each rung, the outline of ln B and of its slope in the rate."""
-    basis, fitted = np.empty((MOST_TERMS, _OUTLINE)), np.empty(_POWERS)
-    for point in range(_OUTLINE):
-        left = share_of_horizon * (1.0 - _OUTLINE_TIMES[point])
-        basis[0, point], basis[1, point] = 1.0, 2.0 * left ** (1 / ROOT) - 1.0
-    for term in range(2, MOST_TERMS):
-        for point in range(_OUTLINE):
-            doubled = 2.0 * basis[1, point] * basis[term - 1, point]
-            basis[term, point] = doubled - basis[term - 2, point]
-    for rung in range(len(series)):
-        for row in range(2):
-            for term in range(MOST_TERMS):
-                size = series[rung, row, term] + (1 - row) * rate_change * series[rung, 1, term]
-                if size != 0.0:
-                    for point in range(_OUTLINE):
-                        out[rung, row, point] += size * basis[term, point]
-            for power in range(_POWERS):
-                fitted[power], out[rung, row, _LATE + power] = out[rung, row, _LATE + power], 0.0
-            for power in range(_POWERS):
-                for point in range(_POWERS):
-                    out[rung, row, _LATE + power] += _TO_POWERS[power, point] * fitted[point]
+@inlined
+def _place_of(rung: int, is_call: bool) -> int:
+    return np.uintp(2 * (rung & (_AT_HAND - 1)) + is_call)  # type: ignore[return-value]
 
 
 @inlined
-def _interpolate(outlines: Floats, position: float, weights: Floats, outline: Floats) -> None:
+def _interpolate(
+    outlines: Floats, is_call: bool, first: int, position: float, weights: Floats, outline: Floats
+) -> None:
     """The outline of ln B, and of its slopes in ln(volatility) and the rate, between the rungs."""
-    first = math.floor(position) - STENCIL // 2 + 1
-    for rung in range(STENCIL):
+    for rung in range(_STENCIL):
         weight, slope = 1.0, 0.0  # of Lagrange's polynomial for this rung
-        for other in range(STENCIL):
+        for other in range(_STENCIL):
             if other != rung:
                 offset, scale = position - first - other, 1.0 / (rung - other)
                 weight, slope = weight * offset * scale, (slope * offset + weight) * scale
         weights[0, rung], weights[1, rung] = weight, slope * (1.0 / RUNG_SPACING)
-    for point in range(_OUTLINE):
+    for point in range(OUTLINE):
         level = by_log_volatility = by_rate = 0.0
-        for rung in range(STENCIL):
-            row = np.uintp(first + rung)  # unsigned, so that no check for a negative index is made
+        for rung in range(_STENCIL):
+            row = _place_of(first + rung, is_call)
             level += weights[0, rung] * outlines[row, 0, point]
             by_log_volatility += weights[1, rung] * outlines[row, 0, point]
             by_rate += weights[0, rung] * outlines[row, 1, point]
@@ -137,12 +98,12 @@ def _place_samples(work: Floats, outline: Floats, years: float, start: float) ->
         work[_WEIGHT, sample] = years * time * half_range * _EARLY_WEIGHTS[sample]
         for row in range(3):
             value = 0.0
-            for power in range(_POWERS):
-                value = value * time + outline[row, _OUTLINE - 1 - power]
+            for power in range(POWERS):
+                value = value * time + outline[row, OUTLINE - 1 - power]
             work[_LOG_BOUNDARY + row, sample] = value
-    for sample in range(_LATE):
-        work[_TIME, _EARLY + sample] = years * _LATE_TIMES[sample]
-        work[_WEIGHT, _EARLY + sample] = years * _LATE_WEIGHTS[sample]
+    for sample in range(LATE):
+        work[_TIME, _EARLY + sample] = years * LATE_TIMES[sample]
+        work[_WEIGHT, _EARLY + sample] = years * LATE_WEIGHTS[sample]
         for row in range(3):
             work[_LOG_BOUNDARY + row, _EARLY + sample] = outline[row, sample]
 
@@ -191,43 +152,70 @@ def _integrate(
 
 
 @kernel
-def _add_premium(
-    table: Floats,
-    rows: Rows,
-    is_call: bool,
-    strike: Floats,
-    volatility: Floats,
-    spot: float,
-    years: float,
-    market: tuple[float, ...],
-    first_rung: int,
-    outlines: Floats,
-) -> None:
-    weights, outline = np.empty((2, STENCIL)), np.empty((3, _OUTLINE))
-    work = np.empty((_BY_RATE + 1, _SAMPLES))
-    r, q = market[0], market[1]
-    rate, carry = (q, q - r) if is_call else (r, r - q)
-    for i in rows:
-        sigma = volatility[i]
-        given_up, received = (strike[i], spot) if is_call else (spot, strike[i])
-        m, log_m = given_up / received, log_ratio(given_up, received)
-        _interpolate(outlines, math.log(sigma) / RUNG_SPACING - first_rung, weights, outline)
-        clearance = log_m - outline[0, _LATE]
-        if clearance <= _ON_THE_BOUNDARY * sigma * math.sqrt(years):
-            table[PRICE, i], table[DELTA, i] = received - given_up, (1.0 if is_call else -1.0)
-            table[GAMMA, i] = table[VEGA, i] = table[THETA, i] = table[RHO, i] = 0.0
+def add_from_boundaries(
+    start: int, table: Floats, methods: Methods, is_call: Flags, strike: Floats, volatility: Floats,
+    market: Floats, exposure: Exposure, is_normal: bool,
+    index: Index, rungs: Rungs, request: Floats,
+) -> int:  # fmt: skip
+    """Turn the European columns of the options that are `ON_BOUNDARY` into American ones.
+
+    Returns the option that lacks a rung, or else -1.
+    """
+    weights, outline = np.empty((2, _STENCIL)), np.empty((3, OUTLINE))
+    work, outlines = np.empty((_BY_RATE + 1, _SAMPLES)), np.empty((2 * _AT_HAND, 2, OUTLINE))
+    at_hand, known = np.empty(2 * _AT_HAND), (math.nan, math.nan, math.nan)
+    for i in range(start, methods.size):
+        if methods[i] != ON_BOUNDARY:
             continue
+        years, rate, dividend_yield = market[YEARS, i], market[RATE, i], market[YIELD, i]
+        if known != (years, rate, dividend_yield):
+            known = years, rate, dividend_yield
+            at_hand.fill(math.nan)
+        spot, level, sigma = market[SPOT, i], strike[i], volatility[i]
+        side = 1.0 if is_call[i] else -1.0
+        payoff = side * (spot - level)
+        if is_normal:
+            level, sigma = sigma / _NEARLY_NORMAL, _NEARLY_NORMAL
+            spot = level * exp(min(max(side * payoff / level, -1.0), 1.0))
 
-        start = _first_contact(clearance, sigma, abs(carry) + 0.5 * sigma * sigma)
-        _place_samples(work, outline, years, start)
-        premium, slope, curvature, vega, rho = _integrate(work, m, log_m, sigma, market)
+        # A call is a put with spot and strike, and rate and yield, swapped.
+        given_up, received = (level, spot) if is_call[i] else (spot, level)
+        by_rate, by_yield = exposure
+        put = (
+            (dividend_yield, rate, by_yield, by_rate)
+            if is_call[i]
+            else (rate, dividend_yield, by_rate, by_yield)
+        )
+        deviation = sigma * math.sqrt(years)
+        position = log_ratio(deviation, 1.0) / RUNG_SPACING
+        first = math.floor(position) - _STENCIL // 2 + 1
+        for rung in range(first, first + _STENCIL):
+            place = _place_of(rung, is_call[i])
+            if at_hand[place] != rung:
+                if not read_rung(index, rungs, put, years, rung, outlines, place, request):
+                    return i
+                at_hand[place] = rung
+        _interpolate(outlines, is_call[i], first, position, weights, outline)
 
-        slope = premium - slope if is_call else slope
-        table[PRICE, i] += received * premium
-        table[DELTA, i] += received * slope / spot
-        table[GAMMA, i] += received * curvature / (spot * spot)
-        table[VEGA, i] += received * vega / sigma * POINT
-        table[RHO, i] += received * rho * POINT
+        m, log_m = given_up / received, log_ratio(given_up, received)
+        clearance, carry = log_m - outline[0, LATE], rate - dividend_yield
+        if clearance <= _ON_THE_BOUNDARY * deviation:
+            exercise_now(table, i, side, payoff)
+            continue
+        _place_samples(
+            work, outline, years, _first_contact(clearance, sigma, abs(carry) + 0.5 * sigma * sigma)
+        )
+        premium, slope, curvature, vega, rho = _integrate(work, m, log_m, sigma, put)
+        slope = premium - slope if is_call[i] else slope
         # Away from exercise the premium obeys the Black-Scholes equation.
         theta = rate * premium - carry * slope - 0.5 * sigma * sigma * curvature
-        table[THETA, i] += received * theta * DAY
+        columns = (
+            received * premium,
+            received * slope / spot,
+            received * curvature / (spot * spot),
+            received * vega / volatility[i] * POINT,
+            received * theta * DAY,
+            received * rho * POINT,
+        )
+        settle(table, i, side, payoff, columns, 0.0)
+    return -1

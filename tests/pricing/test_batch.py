@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import greekstream
-from greekstream.pricing.chain import ChainPricer, Conditions, all_finite
+from greekstream.pricing.scans import all_finite
 from greekstream.pricing.terms import ALL_COLUMNS, PRICE, STANDARD_COLUMNS, ImpliedStatus, Model
 from tests.pricing import quantlib
+from tests.pricing.chains import ChainPricer, Conditions
 
 TYPES = ["call", "put", "call", "put"]
 STRIKE = np.array([95.0, 95.0, 110.0, 110.0])
