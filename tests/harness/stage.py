@@ -15,6 +15,7 @@ from tests.harness.waiting import until
 from tests.harness.workers import WorkerProcess, WorkerThread, environment
 
 KINDS = ("ticks", "subscriptions", "parameters", "prices", "dead_letter", "state")
+RISK_KINDS = ("positions", "risk")
 COMPACTED = {"cleanup.policy": "compact"}
 NOON = "2025-06-16T12:00:00Z"
 EXPIRY = "2030-06-21T20:00:00Z"
@@ -45,7 +46,7 @@ class TopicLog:
 class Stage:
     def __init__(self, address, *, is_apache_kafka=True, name=None, client=None):
         self.name = name or f"t{uuid.uuid4().hex[:10]}"
-        self.topics = {kind: f"{self.name}.{kind.replace('_', '-')}" for kind in KINDS}
+        self.topics = {kind: f"{self.name}.{kind.replace('_', '-')}" for kind in KINDS + RISK_KINDS}
         self.client = {"bootstrap.servers": address, "log_level": 0, **(client or {})}
         self.admin = AdminClient(self.client)
         self.settings = {f"{kind}_topic": topic for kind, topic in self.topics.items()} | {
@@ -71,7 +72,7 @@ class Stage:
         """Sending to a topic, or reading it, creates it as the worker would."""
         topic = self.topics[kind]
         if kind not in self._created and self._is_apache_kafka:
-            is_table = kind in ("subscriptions", "parameters", "state")
+            is_table = kind in ("subscriptions", "parameters", "positions", "state")
             count = partitions or (
                 self.settings["partitions"] if kind in ("ticks", "prices") else 1
             )

@@ -7,7 +7,9 @@ from greekstream.cli.board import board
 from greekstream.cli.calculator import implied_volatility, price
 from greekstream.cli.demo import demo, simulate
 from greekstream.cli.parameters import set_parameters
+from greekstream.cli.positions import positions, set_portfolio
 from greekstream.cli.replay import replay
+from greekstream.cli.risk import risk
 from greekstream.cli.run import run
 from greekstream.cli.subscriptions import subscribe, unsubscribe
 from greekstream.cli.watch import watch
@@ -18,7 +20,10 @@ COMMANDS = (
     subscribe,
     unsubscribe,
     set_parameters,
+    positions,
+    set_portfolio,
     watch,
+    risk,
     board,
     simulate,
     replay,

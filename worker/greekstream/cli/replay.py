@@ -10,15 +10,18 @@ from greekstream import times
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.file_options import file_options
 from greekstream.cli.output import counted, progress, report_reading, say
+from greekstream.cli.positions import PORTFOLIO, load_positions
 from greekstream.cli.subscriptions import FILE, load_options
 from greekstream.errors import UserError
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.parameters import EVERY_UNDERLYING, Parameters
+from greekstream.messages.position import Position
 from greekstream.messages.tick import Tick
-from greekstream.settings import PricingSettings
+from greekstream.settings import PricingSettings, ReplaySettings
 
 if TYPE_CHECKING:
     from greekstream.engine import Engine
+    from greekstream.engine.portfolios import Portfolios
     from greekstream.files import ReadOptions, TickFile
 
 _MAX_RECORD_BYTES = 1 << 30
@@ -45,16 +48,20 @@ def load_parameters(path: Path | None, reading: "ReadOptions") -> dict[str, Para
 
 
 @click.command(cls=SectionedCommand)
-@click.option("--options", type=FILE, required=True, help="The options, as for subscribe.")
+@click.option("--options", type=FILE, help="The options, as for subscribe.")
+@click.option("--positions", type=FILE, help="As for positions: prints risk in place of prices.")
+@PORTFOLIO
 @click.option("--ticks", type=FILE, required=True, help="CSV, xlsx, or JSON in the feed's format.")
 @click.option("--parameters", type=FILE, help="Rates, dividends and volatilities.")
-@settings_options(PricingSettings)
+@settings_options(ReplaySettings)
 @file_options
 def replay(
-    options: Path,
+    options: Path | None,
+    positions: Path | None,
+    portfolio: str | None,
     ticks: Path,
     parameters: Path | None,
-    settings: PricingSettings,
+    settings: ReplaySettings,
     reading: "ReadOptions",
 ) -> None:
     """Price every tick of a file, with no broker.
@@ -62,12 +69,19 @@ def replay(
     Prints the records that the worker would publish, as JSON Lines.
 
     \b
-    Example:
+    Examples:
       greekstream replay --options samples/options.csv --ticks samples/ticks.csv --rate 0.04
+      greekstream replay --positions samples/positions.csv --ticks samples/ticks.csv \\
+          --parameters samples/parameters.jsonl
     """
-    if [options, ticks, parameters].count(Path("-")) > 1:
+    if not (options or positions):
+        raise click.UsageError("give --options or --positions")
+    if portfolio and not positions:
+        raise click.UsageError("--portfolio needs --positions")
+    if [options, positions, ticks, parameters].count(Path("-")) > 1:
         raise click.UsageError("only one file can be standard input")
-    book = load_options(options, reading, settings).subscriptions
+    book = load_options(options, reading, settings).subscriptions if options else []
+    held = load_positions(positions, portfolio, reading, settings).positions if positions else []
     by_underlying = load_parameters(parameters, reading)
     tick_file = load_ticks(ticks, reading, settings)
 
@@ -84,13 +98,15 @@ def replay(
     engine.own([0])
     for option in book:
         engine.subscribe(option)
+    portfolios = _portfolios(engine, held, settings) if positions else None
     for underlying, its_parameters in by_underlying.items():
         try:
             engine.set_parameters(underlying, its_parameters)
         except BadRecord as fault:
             raise UserError(f"{parameters}: {underlying}: {fault}") from None
 
-    if unused := by_underlying.keys() - engine.book.chains.keys() - {EVERY_UNDERLYING}:
+    stocks = {position.underlying for position in held}
+    if unused := by_underlying.keys() - engine.book.chains.keys() - stocks - {EVERY_UNDERLYING}:
         say(f"note: no option is on {_some(unused)}, so those parameters are not used")
 
     usable = _usable(engine, tick_file, ticks, reading.skip_bad_rows)
@@ -99,7 +115,10 @@ def replay(
 
     def publish(now: int) -> None:
         for repricing in engine.reprice(now, flush=True):
-            write(b"".join(value + b"\n" for _, value in encode(repricing)))
+            if not portfolios:
+                write(b"".join(value + b"\n" for _, value in encode(repricing)))
+        for record in filter(None, portfolios.work(now) if portfolios else ()):
+            write(record.json + b"\n")
 
     for offset, tick in usable:
         clock = tick.time or reading.as_of or clock
@@ -108,6 +127,18 @@ def replay(
     publish(clock + round(settings.jump_hold_seconds * times.SECOND))
     sys.stdout.flush()
     _summarise(engine, len(usable))
+    if portfolios:
+        _summarise_risk(portfolios)
+
+
+def _portfolios(engine: "Engine", held: list[Position], settings: ReplaySettings) -> "Portfolios":
+    from greekstream.engine.portfolios import Portfolios, RiskPacing
+
+    portfolios = Portfolios(engine, settings, RiskPacing(), _MAX_RECORD_BYTES)
+    portfolios.own([0], 1)
+    for position in held:
+        portfolios.holdings.put(position.portfolio, position.id, position)
+    return portfolios
 
 
 def _usable(engine: "Engine", file: "TickFile", path: Path, skip: bool) -> list[tuple[int, Tick]]:
@@ -147,7 +178,7 @@ def _summarise(engine: "Engine", ticks: int) -> None:
     say(f"{counted(ticks, 'tick')}: {outcomes}")
     if engine.outcomes[Outcome.OUT_OF_ORDER]:
         say("note: a tick older than its symbol's last is skipped; sort the file oldest first")
-    if idle := [symbol for symbol in engine.market.spots if symbol not in engine.book]:
+    if idle := [s for s in engine.market.spots if s not in engine.book and s not in engine.kept]:
         say(f"note: no option is on {_some(idle)}, so those ticks price nothing")
     for suspicion, count in engine.take_suspicions().items():
         say(f"note: {counted(count, 'tick')} in doubt: {suspicion}")
@@ -157,3 +188,11 @@ def _summarise(engine: "Engine", ticks: int) -> None:
     if census.options_awaiting_tick:
         awaiting = counted(census.options_awaiting_tick, "option")
         say(f"note: no tick gave a spot for {awaiting}; check the symbols, or see --aliases")
+
+
+def _summarise_risk(portfolios: "Portfolios") -> None:
+    census = portfolios.census()
+    for reason, count in census.excluded.items():
+        say(f"note: {counted(count, 'position')} left out of the last totals: {reason}")
+    for measure, count in census.breaches.items():
+        say(f"note: {counted(count, 'portfolio')} over the limit on {measure}")

@@ -9,7 +9,7 @@ from aiokafka import ConsumerRecord
 
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.reader import NewestByKey, Reader
-from greekstream.kafka.topics import Topic, open_topics, output_stream
+from greekstream.kafka.topics import Topic, open_topics, output_stream, output_table
 from greekstream.settings import ClusterSettings
 
 _BATCH_BYTES = 256 * 1024
@@ -37,6 +37,8 @@ class Writer:
         topic: Topic,
         records: Iterable[tuple[bytes, bytes | None]],
         progress: Callable[[int], None] = lambda done: None,
+        *,
+        only_partition: int | None = None,
     ) -> None:
         batches: dict[int, Any] = {}
         deliveries: deque[asyncio.Future[Any]] = deque()
@@ -54,7 +56,7 @@ class Writer:
             progress(done)
 
         for key, value in records:
-            partition = topic.partition_of(key)
+            partition = topic.partition_of(key) if only_partition is None else only_partition
             while True:
                 if partition not in batches:
                     batches[partition] = self._producer.create_batch()
@@ -89,6 +91,23 @@ async def tail_prices(
     reader = Reader(cluster, topic, start="latest")
     await reader.open()
     await reader.rewind(history)
+    async for records in _from_here_on(reader):
+        yield records
+
+
+async def follow_table(settings: ClusterSettings, name: str) -> AsyncIterator[list[ConsumerRecord]]:
+    """First the newest record of each key, in one list, and then new ones as `tail_prices` does."""
+    cluster = Cluster(settings)
+    (topic,) = await open_topics(cluster, output_table(name))
+    reader = Reader(cluster, topic)
+    await reader.open()
+    newest = {record.key: record async for records in reader.to_the_end() for record in records}
+    yield list(newest.values())
+    async for records in _from_here_on(reader):
+        yield records
+
+
+async def _from_here_on(reader: Reader) -> AsyncIterator[list[ConsumerRecord]]:
     while True:
         records = await reader.poll(timeout_ms=250)
         yield records

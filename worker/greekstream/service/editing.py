@@ -27,7 +27,7 @@ async def subscribe(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> int:
     """Returns how many options `replace` dropped: those of the same underlyings, not listed."""
-    cluster, topic = await _open(settings, settings.subscriptions_topic)
+    cluster, topic = await open_table(settings, settings.subscriptions_topic)
     dropped: list[str] = []
     if replace:
         ids, underlyings = {o.id for o in options}, {o.underlying for o in options}
@@ -55,7 +55,7 @@ async def unsubscribe(
 
     `expired_by` narrows the choice to those expired then, and by itself chooses from all.
     """
-    cluster, topic = await _open(settings, settings.subscriptions_topic)
+    cluster, topic = await open_table(settings, settings.subscriptions_topic)
     subscribed = await _subscribed(cluster, topic, settings)
     dropped = {key for key, (of, _) in subscribed.items() if of in underlyings}
     unknown = sorted(set(underlyings) - {of for of, _ in subscribed.values()})
@@ -78,9 +78,9 @@ async def unsubscribe(
 
 
 async def read_parameters(settings: ClusterSettings, underlying: str) -> Parameters | None:
-    cluster, topic = await _open(settings, settings.parameters_topic)
+    cluster, topic = await open_table(settings, settings.parameters_topic)
     found = None
-    async for key, decoded in _good_records(cluster, topic, decode_parameters):
+    async for key, decoded in good_records(cluster, topic, decode_parameters):
         if key == underlying:
             found = decoded[1] if decoded else None
     return found
@@ -89,7 +89,7 @@ async def read_parameters(settings: ClusterSettings, underlying: str) -> Paramet
 async def write_parameters(
     settings: ClusterSettings, by_underlying: Mapping[str, Parameters | None]
 ) -> None:
-    cluster, topic = await _open(settings, settings.parameters_topic)
+    cluster, topic = await open_table(settings, settings.parameters_topic)
     records = [
         (key.encode(), encode_parameters(p) if p else None) for key, p in by_underlying.items()
     ]
@@ -97,7 +97,7 @@ async def write_parameters(
         await writer.write(topic, records)
 
 
-async def _open(settings: ClusterSettings, name: str) -> tuple[Cluster, Topic]:
+async def open_table(settings: ClusterSettings, name: str) -> tuple[Cluster, Topic]:
     cluster = Cluster(settings)
     (topic,) = await open_topics(cluster, input_table(name))
     return cluster, topic
@@ -112,7 +112,7 @@ async def _subscribed(
         return decode_subscription(key, value, settings.expiry_time_of_day)
 
     subscribed: dict[str, tuple[str, int]] = {}
-    async for key, option in _good_records(cluster, topic, decode):
+    async for key, option in good_records(cluster, topic, decode):
         if option:
             subscribed[option.id] = (option.underlying, option.expiry)
         else:
@@ -120,7 +120,7 @@ async def _subscribed(
     return subscribed
 
 
-async def _good_records(
+async def good_records(
     cluster: Cluster, topic: Topic, decode: Callable[[str | None, bytes], Any]
 ) -> AsyncIterator[tuple[str | None, Any]]:
     async for record in read_table(cluster, topic):

@@ -51,7 +51,7 @@ class MainLoop:
 
     async def _step(self, assignment: Assignment) -> None:
         self._schema_waits.end_settled(assignment)
-        records = await self._ticks.poll(assignment)
+        records = await self._ticks.poll(assignment, wait=not self._publisher.has_work)
         async with self._ownership.turn:
             if assignment.is_revoked:
                 return

@@ -63,6 +63,8 @@ class Ownership:
     async def _own(self, assignment: Assignment, starts: list[Start]) -> None:
         in_doubt = [start.partition for start in starts if self._may_be_stale(start)]
         self._engine.own(assignment.numbers, republish=in_doubt)
+        if self._publisher.risk:
+            await self._publisher.risk.take_over(assignment.numbers, self._memory.replaced_topics)
         for start in starts:
             assignment.bookmarks[start.partition] = Bookmark(
                 self._memory.name,
@@ -140,6 +142,8 @@ class Ownership:
             await self._delivery.settle()
             self._memory.in_flight.commit_ended()
             self._engine.own(())
+            if self._publisher.risk:
+                self._publisher.risk.portfolios.own((), 1)
 
     async def _hand_over_to_the_group(self) -> None:
         try:

@@ -158,7 +158,7 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         self._has_resumed = True
         return list(map(start_of, ours))
 
-    async def poll(self, assignment: Assignment) -> list[ConsumerRecord]:
+    async def poll(self, assignment: Assignment, *, wait: bool) -> list[ConsumerRecord]:
         """The records of the poll before must all have been given to the engine."""
         if monotonic() - self._synced_at > _SYNC_SECONDS:
             # Transaction markers take up offsets, and yield no record to count them by.
@@ -166,7 +166,9 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
                 assignment.next_offset[place.partition] = await self._consumer.position(place)
             self._synced_at = monotonic()
         try:
-            fetched = await self._consumer.getmany(timeout_ms=_POLL_MS)
+            if not wait:
+                await asyncio.sleep(0)  # or nothing would fetch
+            fetched = await self._consumer.getmany(timeout_ms=_POLL_MS if wait else 0)
         except errors.OffsetOutOfRangeError as error:
             await self._skip_to_oldest(assignment, error.args[0])
             return []

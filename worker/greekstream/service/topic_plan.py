@@ -15,13 +15,18 @@ from greekstream.settings import Settings
 
 
 def _inputs(settings: Settings) -> list[Wanted]:
-    return [input_table(settings.subscriptions_topic), input_table(settings.parameters_topic)]
+    return [
+        input_table(settings.subscriptions_topic),
+        input_table(settings.parameters_topic),
+        *([input_table(settings.positions_topic)] if settings.risk else []),
+    ]
 
 
 def _outputs(settings: Settings) -> list[Wanted]:
     return [
         output_stream(settings.prices_topic, settings.partitions),
         Wanted(settings.dead_letter_topic),
+        *([output_table(settings.risk_topic)] if settings.risk else []),
     ]
 
 

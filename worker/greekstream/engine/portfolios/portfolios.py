@@ -84,8 +84,12 @@ class Portfolios:
 
     def work(self, now: int) -> Iterator[RiskRecord | None]:
         """What is due, with a None about every millisecond. Stop anywhere, and call again."""
+        is_exact = not self._pacing.scenario_interval
         if self._round is None and (now >= self._round_at or not self._pacing.interval):
-            self._round, self._round_at = self._publish(now), now + self._pacing.interval
+            self._round, self._round_at = (
+                self._publish(now, is_exact=is_exact),
+                now + self._pacing.interval,
+            )
         if self._revaluation is None and now >= self._revaluation_at and self._valuation.unrevalued:
             self._revaluation = self._valuation.revalue()
             self._revaluation_at = now + self._pacing.scenario_interval
@@ -106,6 +110,11 @@ class Portfolios:
                 else:
                     yield None
 
+    def flush(self, now: int) -> Iterator[RiskRecord | None]:
+        """Also what is not due yet. A caller that stops early must call `own` next."""
+        yield from self.work(now)
+        yield from self._publish(now, is_exact=True)
+
     @property
     def is_busy(self) -> bool:
         return bool(self._round or self._revaluation)
@@ -124,8 +133,8 @@ class Portfolios:
             self._journal.doubt(name)
             self.holdings.changed.add(name)
 
-    def forget_market(self) -> None:
-        """Keeps the holdings. The state topic must then be read again, whole."""
+    def forget_notes(self) -> None:
+        """They may be ahead of the last commit. The state topic must then be read again, whole."""
         self._journal = Journal()
         self.own((), 1)
 
@@ -139,7 +148,8 @@ class Portfolios:
                 incomplete += 1
         return RiskCensus(len(self._standings), incomplete, breaches, excluded)
 
-    def _publish(self, now: int) -> _Round:
+    def _publish(self, now: int, *, is_exact: bool) -> _Round:
+        """`is_exact` has every scenario start from the market that the totals are of."""
         holdings, valuation = self.holdings, self._valuation
         changed, holdings.changed = holdings.changed, set()
         moved = self._engine.take_changed()
@@ -153,8 +163,9 @@ class Portfolios:
                 self._clock.witness(newest_tick(moment), now)
         for name in filter(self._is_ours, changed):
             yield from self._lay_out(name, now)
-        with_scenarios = not self._pacing.scenario_interval
-        yield from valuation.follow(moved, self._clock.read(now), with_scenarios=with_scenarios)
+        if is_exact:
+            moved |= valuation.unrevalued
+        yield from valuation.follow(moved, self._clock.read(now), with_scenarios=is_exact)
         due, valuation.due = valuation.due, set()
         for name in sorted(due):
             yield self._record_of(valuation.layouts[name], now)

@@ -7,20 +7,32 @@ from typing import Any
 import numpy as np
 import orjson
 
+from greekstream.messages.formats.forms.form import Form
+from greekstream.messages.formats.forms.parts import Action, Blank, Cells, piece, taped
 from greekstream.messages.priced import Floats
 from greekstream.messages.risk import TOTALS
 from greekstream.times import format_time
 
-_FIGURES = b"".join(b'"%b":%%b,' % name.encode() for name in (*TOTALS, "delta", "gamma"))
+_ENTRY = Form(
+    [
+        *piece(0),
+        *(
+            part
+            for row, name in enumerate((*TOTALS, "delta", "gamma"))
+            for part in (b'"%b":' % name.encode(), Blank(Action.DECIMAL, Cells(0, row)), b",")
+        ),
+        *piece(1),
+    ],
+    pieces=2,
+)
 
 
 def underlying_template(symbol: str, spot: float, time: int, warnings: Sequence[str]) -> bytes:
-    """An entry of `underlyings` with gaps for its figures. Portfolios share it."""
+    """What stands before and after the figures of an entry of `underlyings`, in any portfolio."""
     market: dict[str, Any] = {"spot": float(spot), "time": format_time(time)}
     if warnings:
         market["warnings"] = warnings
-    name = orjson.dumps(symbol).replace(b"%", b"%%")
-    return b"%b:{%b%b" % (name, _FIGURES, orjson.dumps(market)[1:])
+    return taped(orjson.dumps(symbol) + b":{", orjson.dumps(market)[1:])
 
 
 def render_risk(
@@ -46,7 +58,6 @@ def render_risk(
 
 
 def _halves(heading: dict[str, Any], templates: list[bytes], rows: Floats) -> tuple[bytes, bytes]:
-    numbers = orjson.dumps(rows.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].split(b",")
-    entries = b",".join(templates) % tuple(numbers) if templates else b""
+    entries = b",".join(_ENTRY.fill(len(rows), (rows.T.copy(),), tape=b"".join(templates)))
     start = orjson.dumps(heading, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
     return start, b',"underlyings":{%b}}' % entries

@@ -11,6 +11,7 @@ from greekstream.kafka.errors import ClusterError
 from greekstream.kafka.internals.joined_batch import Headers
 from greekstream.kafka.loop import TimeSlice
 from greekstream.kafka.reader import Reader, high_watermarks
+from greekstream.messages.risk_state import RISK_PREFIX
 from greekstream.messages.state import REJECTION, REJECTION_PREFIX
 from greekstream.monitoring.logs import Throttle
 from greekstream.service.compacted.replica import Replica
@@ -37,6 +38,8 @@ class Follower:
         self._warnings = Throttle()
 
     async def load(self, time_slice: TimeSlice) -> None:
+        if self.replica.portfolios:
+            self.replica.portfolios.forget_notes()
         read_so_far = self.replica.positions(self.inputs.partitions)
         await asyncio.gather(self.state.open(), self.inputs.open(read_so_far))
         # State first: its notes say which of the inputs' bad records have been dealt with.
@@ -86,6 +89,9 @@ class Follower:
                     continue
                 elif key.startswith(REPUBLISH_PREFIX):
                     self._in_flight.restore(key, value)
+                elif key.startswith(RISK_PREFIX):
+                    if value and self.replica.portfolios:
+                        self.replica.portfolios.restore(key, value)
                 else:
                     self.replica.engine.restore(key, value)
             except ValueError:

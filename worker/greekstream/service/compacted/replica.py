@@ -7,12 +7,15 @@ from time import time
 from aiokafka import ConsumerRecord, TopicPartition
 
 from greekstream.engine import Engine
+from greekstream.engine.portfolios import Portfolios, RiskPacing
 from greekstream.kafka.reader import NewestByKey, Offsets
 from greekstream.kafka.topics import Topic
 from greekstream.messages.decoding import BadRecord, Reason, decode_key
+from greekstream.messages.formats.sizes import RECORD_BYTES
 from greekstream.service.compacted.rejections import Rejections
 from greekstream.service.compacted.tables import Table, tables_by_topic
 from greekstream.settings import Settings
+from greekstream.times import SECOND
 
 # Compaction drops a tombstone after `delete.retention.ms`. Where that is not known, this stands in.
 _TOMBSTONES_LAST_MS = 900_000
@@ -24,7 +27,8 @@ class Replica:
     ) -> None:
         self.engine, self.rejections = engine, Rejections()
         self._shapes, self._max_record_bytes = [topic.shape for topic in topics], max_record_bytes
-        self._tables = tables_by_topic(settings, engine)
+        self.portfolios = _portfolios(settings, engine, max_record_bytes) if settings.risk else None
+        self._tables = tables_by_topic(settings, engine, self.portfolios)
         self._orders = {topic.name: NewestByKey() for topic in topics if topic.partition_count > 1}
         self._next_offsets: dict[tuple[str, int], int] = {}
         self._current_at = time()
@@ -60,6 +64,12 @@ class Replica:
                         _set(table, record.key, saved)
                 key = (record.key or b"").decode(errors="surrogateescape")
                 self.rejections.reject(record, fault, table.value_in_force(key))
+
+
+def _portfolios(settings: Settings, engine: Engine, max_record_bytes: int) -> Portfolios:
+    intervals = (settings.risk_interval_seconds, settings.scenario_interval_seconds)
+    pacing = RiskPacing(*(round(seconds * SECOND) for seconds in intervals))
+    return Portfolios(engine, settings, pacing, max_record_bytes - RECORD_BYTES)
 
 
 def _set(table: Table, encoded_key: bytes | None, value: bytes | None) -> None:

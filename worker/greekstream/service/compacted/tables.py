@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from greekstream.engine import Engine
+from greekstream.engine.portfolios import Portfolios
+from greekstream.engine.portfolios.records import apply_record, record_in_force
 from greekstream.messages.parameters import decode_parameters, encode_parameters
 from greekstream.messages.subscription import decode_subscription, encode_subscription
 from greekstream.settings import Settings
@@ -15,11 +17,16 @@ class Table(NamedTuple):
     value_in_force: Callable[[str], bytes | None]
 
 
-def tables_by_topic(settings: Settings, engine: Engine) -> dict[str, Table]:
-    return {
+def tables_by_topic(
+    settings: Settings, engine: Engine, portfolios: Portfolios | None
+) -> dict[str, Table]:
+    tables = {
         settings.subscriptions_topic: _subscriptions(settings, engine),
         settings.parameters_topic: _parameters(engine),
     }
+    if portfolios:
+        tables[settings.positions_topic] = _positions(settings, portfolios)
+    return tables
 
 
 def _subscriptions(settings: Settings, engine: Engine) -> Table:
@@ -36,4 +43,13 @@ def _parameters(engine: Engine) -> Table:
         lambda key, value: engine.set_parameters(*decode_parameters(key, value)),
         lambda key: engine.set_parameters(key, None),
         lambda key: encode_parameters(held) if (held := engine.parameters.get(key)) else None,
+    )
+
+
+def _positions(settings: Settings, portfolios: Portfolios) -> Table:
+    holdings, expiry_time = portfolios.holdings, settings.expiry_time_of_day
+    return Table(
+        lambda key, value: apply_record(holdings, key, value, expiry_time),
+        lambda key: apply_record(holdings, key, None, expiry_time),
+        lambda key: record_in_force(holdings, key),
     )

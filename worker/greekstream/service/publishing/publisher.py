@@ -15,6 +15,7 @@ from greekstream.service.compacted.rejections import REPORTER
 from greekstream.service.compacted.replica import Replica
 from greekstream.service.publishing.delivery import Delivery, Destination, StateRecord
 from greekstream.service.publishing.in_flight import InFlight
+from greekstream.service.publishing.risk import RiskPublisher
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +37,20 @@ class Publisher:
         self._metrics, self._max_bytes = destination.metrics, destination.max_batch_bytes
         self._prices = outputs[settings.prices_topic]
         self._dead_letters = outputs[settings.dead_letter_topic]
-        self._encode = open_encoder(settings.format, settings.layout, settings.columns)
+        self._encode = open_encoder(
+            settings.format,
+            settings.layout,
+            settings.columns,
+            digits=settings.significant_digits,
+            precision=settings.precision,
+            prefix=destination.prefixes.get(settings.prices_topic, b""),
+        )
         self._headers = [*price_headers(settings.format), ("group", settings.group_id.encode())]
         self._source_of = {getattr(settings, f"{source}_topic"): source for source in SOURCES}
+        self.risk: RiskPublisher | None = None
+        if replica.portfolios:
+            self.risk = RiskPublisher(replica.portfolios, delivery, destination, time_slice)
+            self._source_of[settings.positions_topic] = "positions"
         self._notes: list[StateRecord] = []
         self._warnings = Throttle()
 
@@ -50,6 +62,14 @@ class Publisher:
         if self._rejections and REPORTER in self._delivery.outbox_of:
             await self._report_rejections()
         await self._delivery.send()
+        if self.risk:  # once the prices are on their way
+            await self.risk.publish(flush=flush)
+            await self._delivery.send()
+
+    @property
+    def has_work(self) -> bool:
+        """Whether `publish` has left some undone, so that the loop should not wait for ticks."""
+        return self.risk is not None and self.risk.portfolios.is_busy
 
     def grant_requests(self) -> None:
         self._notes += self._in_flight.grant(self._engine, self._delivery.outbox_of)
@@ -95,4 +115,6 @@ class Publisher:
     def take_state(self) -> list[StateRecord]:
         """What has changed since the last commit. All that it speaks of is in the outboxes."""
         notes, self._notes = self._notes, []
+        if self.risk:
+            notes += map(StateRecord._make, self.risk.portfolios.take_state())
         return [*map(StateRecord._make, self._engine.take_state()), *notes]

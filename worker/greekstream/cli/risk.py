@@ -1,0 +1,61 @@
+import threading
+from time import monotonic
+
+import click
+
+from greekstream.cli.configuration import SectionedCommand, settings_options
+from greekstream.cli.output import counted, say
+from greekstream.cli.process import stop_on_signal
+from greekstream.cli.watch import SECONDS
+from greekstream.settings import ClusterSettings
+
+
+@click.command(cls=SectionedCommand)
+@click.argument("portfolio", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print each record as a line of JSON.")
+@click.option("--once", is_flag=True, help="Show the newest records, and stop.")
+@SECONDS
+@settings_options(ClusterSettings)
+def risk(
+    portfolio: str | None,
+    as_json: bool,
+    once: bool,
+    seconds: float | None,
+    settings: ClusterSettings,
+) -> None:
+    """Show the risk topic in the terminal.
+
+    A row for each portfolio; or one PORTFOLIO in full, with its underlyings and scenarios. It
+    starts from the newest record of each.
+
+    \b
+    Example:
+      greekstream risk desk-1
+    """
+    from greekstream.kafka.client import follow_table
+    from greekstream.kafka.loop import run_alone, unless_stopped
+    from greekstream.viewer.latest_risk import LatestRisk
+    from greekstream.viewer.risk_terminal import display
+
+    latest, stop = LatestRisk(), threading.Event()
+    stop_on_signal(stop)
+
+    async def follow() -> None:
+        deadline = None
+        with display(latest, portfolio, is_plain=as_json or once) as show:
+            async for batch in follow_table(settings, settings.risk_topic):
+                deadline = deadline or monotonic() + (0 if once else seconds or float("inf"))
+                for message in batch:
+                    name = latest.add(message)
+                    if as_json and portfolio in (None, name) and (record := latest.get(name)):
+                        click.echo(record.model_dump_json(exclude_defaults=True))
+                if not as_json:
+                    show()
+                if monotonic() >= deadline:
+                    return
+
+    run_alone(unless_stopped(follow(), stop))
+    if latest.unreadable:
+        say(f"note: {counted(latest.unreadable, 'record')} held no risk that could be read")
+    if not (portfolio in latest.published_ms if portfolio else latest.published_ms):
+        say(f"note: no risk seen for {portfolio or 'any portfolio'}; do workers run with --risk?")

@@ -1,0 +1,72 @@
+"""Gives portfolios their share of the main loop, and puts their records in the outboxes."""
+
+from collections.abc import Callable, Iterator
+from time import monotonic
+
+import orjson
+
+from greekstream import times
+from greekstream.engine.portfolios import Portfolios, RiskRecord
+from greekstream.kafka.loop import TimeSlice
+from greekstream.messages.formats.records import record_encoder, record_headers
+from greekstream.messages.risk import PortfolioRisk
+from greekstream.service.publishing.delivery import Delivery, Destination
+
+_LEAST_SECONDS = 0.002
+_FLUSH_SECONDS = 0.5  # the group waits for it, and the next owner does what is left
+
+
+class RiskPublisher:
+    def __init__(
+        self,
+        portfolios: Portfolios,
+        delivery: Delivery,
+        destination: Destination,
+        time_slice: TimeSlice,
+    ) -> None:
+        settings = destination.settings
+        self.portfolios = portfolios
+        self._delivery, self._destination, self._time_slice = delivery, destination, time_slice
+        self._topic = destination.topics.outputs[settings.risk_topic]
+        self._encode = _from_json(settings.format, destination.prefixes.get(self._topic.name, b""))
+        self._headers = [*record_headers(settings.format), ("group", settings.group_id.encode())]
+        self._paused_at = 0.0
+
+    async def take_over(self, partitions: list[int], replaced_topics: set[str]) -> None:
+        """Partitions are counted afresh, so that the workers of one generation agree on them."""
+        ticks = self._destination.topics.ticks
+        brokers = await self._destination.cluster.connect()
+        shape = (await brokers.describe([ticks.name])).topics.get(ticks.name, ticks.shape)
+        # With no fence, a former owner's record may have come after its last note.
+        is_in_doubt = not self._delivery.can_fence or self._topic.name in replaced_topics
+        self.portfolios.own(partitions, shape.partition_count, republish=is_in_doubt)
+
+    async def publish(self, *, flush: bool) -> None:
+        """While it has work, it takes as long as the rest of the loop did since its last turn."""
+        started = monotonic()
+        if flush:
+            await self._send(self.portfolios.flush(times.now()), started + _FLUSH_SECONDS)
+            return
+        owed = started - self._paused_at if self.portfolios.is_busy else 0.0
+        await self._send(self.portfolios.work(times.now()), started + max(owed, _LEAST_SECONDS))
+        self._paused_at = monotonic()
+
+    async def _send(self, work: Iterator[RiskRecord | None], deadline: float) -> None:
+        for record in work:
+            if record:
+                outbox = self._delivery.outbox_of[record.owner]
+                value = self._encode(record.json)
+                outbox.add(self._topic, record.portfolio.encode(), value, self._headers)
+                if outbox.full:
+                    await outbox.send_full()
+            if monotonic() >= deadline:
+                break
+            if self._time_slice.is_over():
+                await self._time_slice.give_way()
+
+
+def _from_json(format_name: str, prefix: bytes) -> Callable[[bytes], bytes]:
+    if format_name in ("json", "arrow"):  # a risk record is no table
+        return lambda json: prefix + json
+    encode = record_encoder(PortfolioRisk, format_name, prefix)
+    return lambda json: encode(orjson.loads(json))
