@@ -103,7 +103,9 @@ def schema_of(value, name="T"):
     if isinstance(value, dict):
         return record(name, **{k: schema_of(v, f"{name}_{k}") for k, v in value.items()})
     if isinstance(value, list):
-        return {"type": "array", "items": schema_of(value[0], name)}
+        return {"type": "array", "items": schema_of(value[0] if value else 0, name)}
+    if value is None:
+        return MAYBE
     return {str: "string", int: "long", float: "double", bool: "boolean"}[type(value)]
 
 
@@ -137,6 +139,17 @@ def test_a_preset_reads_avro_as_it_does_json(feed, message):
     from_json = open_feed(FeedSettings(feed=feed))(json.dumps(message).encode())
     assert ticks(schema_of(message), message, feed=feed) == list(from_json)
     assert from_json or feed == "binance"
+
+
+@pytest.mark.parametrize("feed", ["binance", "coinbase", "deribit"])
+def test_real_frames_give_the_same_ticks_as_avro(shared_data, feed):
+    (file,) = shared_data.glob(f"market/ws_{feed}_*.jsonl")
+    as_json, count = open_feed(FeedSettings(feed=feed)), 0
+    for line in file.read_bytes().splitlines():
+        message, expected = json.loads(line), list(as_json(line))
+        assert ticks(schema_of(message), message, feed=feed) == expected
+        count += len(expected)
+    assert count > 20
 
 
 def test_a_referenced_type_is_found_by_its_namespace():

@@ -184,6 +184,13 @@ def test_a_schema_that_does_not_compile_says_why(text, problem):
         reading(Schema("PROTOBUF", text))
 
 
+def test_a_message_that_only_has_a_standard_name_is_a_dead_letter():
+    protos = Protos("""syntax = "proto3"; package confluent.type;
+    message T { string symbol = 1; Decimal price = 2; } message Decimal { string value = 1; }""")
+    payload = protos["confluent.type.T"](symbol="A", price={"value": "1"}).SerializeToString()
+    assert reading(protos.schema)(PLAIN + payload) == ["invalid_schema"]
+
+
 def test_a_missing_extra_is_named_with_its_command(market, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
     with pytest.raises(extras.MissingExtra, match=r"pip install 'greekstream\[protobuf\]'"):

@@ -10,28 +10,28 @@ from keyword import iskeyword
 from typing import Any
 
 from google.protobuf.descriptor import Descriptor, FieldDescriptor, FileDescriptor
-from google.protobuf.json_format import MessageToDict
+from google.protobuf.json_format import Error, MessageToDict
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 
 from greekstream.messages.decoding import MAX_NESTING, BadRecord, Reason
 from greekstream.registry.framing import message_path
 from greekstream.registry.readers import values
-from greekstream.registry.readers.source import Reader, Source, Wanted, too_deep
+from greekstream.registry.readers.source import Reader, Source, Wanted, indented, too_deep
 
 _WRAPPED = ("Double", "Float", "Int64", "UInt64", "Int32", "UInt32", "Bool", "String", "Bytes")
 _WRAPPERS = {f"google.protobuf.{kind}Value" for kind in _WRAPPED}
-# Messages that stand for one value: the fields that make it, and how, from the message `x`.
 _TIMESTAMP = "google.protobuf.Timestamp"
+# Messages that stand for one value, and how it is made of the message `x`.
 _LOGICAL = {
-    _TIMESTAMP: ("seconds nanos", values.instant_of("x.seconds * 10**6 + x.nanos // 1000")),
-    "google.protobuf.Struct": ("fields", "as_json(x)"),
-    "google.protobuf.Value": ("number_value", "as_json(x)"),
-    "google.protobuf.ListValue": ("values", "as_json(x)"),
-    "google.type.Date": ("year month day", "'%04d-%02d-%02d' % (x.year, x.month, x.day)"),
-    "google.type.Decimal": ("value", "decimal_text(x.value)"),
-    "google.type.Money": ("units nanos", "(x.units * 10**9 + x.nanos) / 10**9"),
-    "confluent.type.Decimal": ("value scale", "decimal(x.value, x.scale)"),
+    _TIMESTAMP: values.instant_of("x.seconds * 10**6 + x.nanos // 1000"),
+    "google.protobuf.Struct": "as_json(x)",
+    "google.protobuf.Value": "as_json(x)",
+    "google.protobuf.ListValue": "as_json(x)",
+    "google.type.Date": "'%04d-%02d-%02d' % (x.year, x.month, x.day)",
+    "google.type.Decimal": "decimal_text(x.value)",
+    "google.type.Money": "(x.units * 10**9 + x.nanos) / 10**9",
+    "confluent.type.Decimal": "decimal(x.value, x.scale)",
 }
 
 
@@ -78,15 +78,16 @@ class _Compiler:
                 f"try: x = {parse}(b[p:])",
                 "except DecodeError as fault: raise malformed(fault) from None",
                 *([measure] if _may_nest_too_deep(root) else []),
-                *self._message(root),
+                "try:",
+                *indented(self._message(root)),
+                "except (AttributeError, TypeError) as fault: raise impostor(fault) from None",
             ],
         )
 
     def _message(self, message: Descriptor) -> list[str]:
         if message.full_name in _WRAPPERS and "value" in message.fields_by_name:
             return [f"return {self._item(message.fields_by_name['value'], 'x.value')}"]
-        needs, expression = _LOGICAL.get(message.full_name, ("", ""))
-        if expression and all(name in message.fields_by_name for name in needs.split()):
+        if expression := _LOGICAL.get(message.full_name):
             return [f"return {expression}"]
         entries = [
             f"{name!r}: {self._field(field, name)}"
@@ -148,7 +149,7 @@ def _check_depth(message: Message, depth: int) -> None:
 def _as_json(message: Message) -> Any:
     try:
         return MessageToDict(message)
-    except ValueError as error:
+    except (Error, ValueError) as error:
         raise BadRecord(Reason.NOT_FINITE, f"record: {error}") from None
 
 
@@ -166,10 +167,15 @@ def _malformed(fault: DecodeError) -> BadRecord:
     return BadRecord(Reason.INVALID_PAYLOAD, f"the record does not fit its schema: {fault}")
 
 
+def _impostor(fault: Exception) -> BadRecord:
+    return BadRecord(Reason.INVALID_SCHEMA, f"its schema redefines a standard message: {fault}")
+
+
 _RUNTIME: dict[str, Callable[..., Any]] = vars(values) | {
     "DecodeError": DecodeError,
     "as_json": _as_json,
     "check_depth": _check_depth,
     "decimal_text": _decimal_text,
+    "impostor": _impostor,
     "malformed": _malformed,
 }
