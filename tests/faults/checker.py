@@ -12,7 +12,8 @@ class Checker:
         self._every_tick, self._exactly_once = every_tick, exactly_once
         self.options, self._rates, self._last_ticks, self._newest = {}, {}, {}, {}
         self._quotes, self._times = {}, {}
-        self._good_ticks, self._bad_ticks = {}, set()
+        self.priced_from = {}  # by underlying, the offset of the tick last priced
+        self._good_ticks, self._bad_ticks = set(), set()
         self._priced, self._published, self._dead_letters = set(), Counter(), Counter()
         readers = {
             "ticks": self._tick,
@@ -21,7 +22,13 @@ class Checker:
             "prices": self._price,
             "dead_letter": self._dead_letter,
         }
-        self._logs = [stage.read_afresh(kind, take) for kind, take in readers.items()]
+        self._logs = {kind: stage.read_afresh(kind, take) for kind, take in readers.items()}
+
+    def add_tick_partition(self, number):
+        self._logs["ticks"].add(number)
+
+    def read_prices(self):
+        self._logs["prices"].read().clear()
 
     def _tick(self, message):
         self.ticks_read += 1
@@ -32,7 +39,7 @@ class Checker:
             self._times[underlying] = tick["time"]
         elif tick["price"] > 0:
             self._times[underlying] = tick["time"]
-            self._good_ticks[place] = tick["symbol"]
+            self._good_ticks.add(place)
             self._last_ticks[tick["symbol"]] = (place, tick)
         else:
             self._bad_ticks.add(place)
@@ -49,6 +56,7 @@ class Checker:
     def _price(self, message):
         self.records_read += 1
         record = json.loads(message.value())
+        self.priced_from[record["underlying"]] = record["tick"]["offset"]
         self._newest[record["underlying"], record["expiry"]] = record
         self._priced.add((record["tick"]["partition"], record["tick"]["offset"], record["expiry"]))
         # The market never returns to an earlier rate or book, so no record rightly repeats.
@@ -68,12 +76,13 @@ class Checker:
         return sum(counts) - len(counts)
 
     def violations(self):
-        for log in self._logs:
+        for log in self._logs.values():
             log.read().clear()
         found = list(self._stale_chains())
         if self._every_tick:
             expiries = {option["expiry"] for option in self.options.values()}
             lost = [t for t in self._good_ticks for e in expiries if (*t, e) not in self._priced]
+            self._good_ticks = set(lost)
             found += [f"{len(set(lost))} ticks were never priced, as {lost[0]}"] if lost else []
         if unreported := self._bad_ticks - self._dead_letters.keys():
             found.append(f"bad ticks have no dead letter: {sorted(unreported)}")

@@ -3,6 +3,7 @@
 import json
 import random
 import threading
+from collections import Counter
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import count
@@ -10,7 +11,7 @@ from itertools import count
 from confluent_kafka import Producer
 
 from tests.harness.oracle import european, years_between
-from tests.harness.stage import NOON, option
+from tests.harness.stage import NOON, option, partitions_of
 from tests.harness.waiting import until
 
 UNDERLYINGS = [f"U{number}" for number in range(9)]
@@ -27,10 +28,9 @@ class Market:
     def __init__(self, stage, seed):
         self.ticks_sent, self.partitions = 0, PARTITIONS
         self._stage, self._random, self._numbers = stage, random.Random(seed), count(1)
-        self._failures = []
-        self._producer = Producer(
-            stage.client | {"enable.idempotence": True, "reconnect.backoff.max.ms": 200}
-        )
+        self._failures, self._sent_to = [], Counter()
+        self._producer = Producer(stage.client | {"enable.idempotence": True})
+        self._lock = threading.Lock()  # between the mover and a fault's own ticks
         self._chains = {(name, expiry): [] for name in UNDERLYINGS for expiry in EXPIRIES}
         self._partition_of = {name: n % PARTITIONS for n, name in enumerate(UNDERLYINGS)}
         self._spots, self._spot_at = dict.fromkeys(UNDERLYINGS, 100.0), {}
@@ -42,6 +42,7 @@ class Market:
             # Large records are batched in a way of their own.
             for _ in range(4 if number % 4 else 30):
                 self.subscribe(*chain)
+        self._list_next_underlying()
         self.flush()
 
     @property
@@ -82,6 +83,34 @@ class Market:
         mid = european(*terms, years, QUOTED_RATE, volatility)["price"]
         self._tick(underlying, symbol=fields["id"], bid=mid - 0.05, ask=mid + 0.05)
 
+    def spot_everywhere(self):
+        """Returns the offset of each underlying's tick."""
+        offsets = {}
+        with self._lock:
+            for underlying in self._spots:
+                offsets[underlying] = self._sent_to[self._partition_of[underlying]]
+                self.spot(underlying)
+        return offsets
+
+    def add_partition(self):
+        """With a new underlying, whose only ticks come before any worker knows of it."""
+        name, topic = self._next_underlying, self._stage.topics["ticks"]
+        self._stage.grow("ticks", self.partitions + 1)
+        until(lambda: partitions_of(self._producer, topic) > self.partitions)
+        with self._lock:
+            self._partition_of[name], self._spots[name] = self.partitions, 100.0
+            self.partitions += 1
+            for _ in range(3):
+                self.spot(name)
+            self._list_next_underlying()
+
+    def _list_next_underlying(self):
+        """Long before it ticks: a tick with no subscriber is rightly not priced."""
+        self._next_underlying = f"N{self.partitions}"
+        for expiry in EXPIRIES:
+            self._chains[self._next_underlying, expiry] = []
+            self.subscribe(self._next_underlying, expiry)
+
     def _time(self):
         # Some ticks share their time with the one before, as real ones do.
         elapsed = timedelta(seconds=self.ticks_sent // _TICKS_A_SECOND)
@@ -90,6 +119,7 @@ class Market:
     def _tick(self, underlying, **fields):
         tick = fields | {"time": self._time()}
         self._send("ticks", underlying, tick, partition=self._partition_of[underlying])
+        self._sent_to[self._partition_of[underlying]] += 1
         self.ticks_sent += 1
 
     def _move(self, underlying):
@@ -117,10 +147,11 @@ class Market:
         def move():
             active = [name for name in UNDERLYINGS if name not in without]
             self._random.shuffle(active)
-            while not stop.wait(0.01):
-                self._move(self._random.choice(active))
-                if self._random.random() < 0.02:
-                    self._change()
+            while not stop.wait(0.02):
+                with self._lock:
+                    self._move(self._random.choice(active))
+                    if self._random.random() < 0.03:
+                        self._change()
                 if self._random.random() < 0.015 and len(active) > PARTITIONS:
                     active.pop()
 

@@ -1,32 +1,56 @@
-"""A broker, workers that each reach it through a proxy, and the faults done to them."""
+"""A cluster that workers reach through proxies, groups of them, and the faults done to it."""
 
 import random
 import signal
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
-from tests.faults.checker import Checker
-from tests.faults.market import PARTITIONS, Market
+from confluent_kafka import KafkaException
+
+from tests.faults.group import GROUP_FAULTS, SLOTS, Group
 from tests.faults.proxy import Proxy
-from tests.harness.stage import Stage
 from tests.harness.waiting import until
 from tools.kafka.local import LocalKafka, free_port
+from tools.kafka.three_brokers import three_brokers
 
-SESSION_SECONDS = 2
-REQUEST_SECONDS = 4
-SLOTS = 3
+SHORT_TIMEOUTS = {
+    "session_timeout_seconds": 2,
+    "request_timeout_seconds": 4,
+    "connect_timeout_seconds": 20,
+}
+FAILOVER_SECONDS = 30
+
+
+class ProxiedCluster(NamedTuple):
+    brokers: list[LocalKafka]
+    proxies: list[list[Proxy]]  # by a worker's slot, and then by broker
+
+    @property
+    def address(self):
+        return ",".join(broker.address for broker in self.brokers)
 
 
 @contextmanager
-def proxied_kafka():
-    """The broker, and a proxy for each slot. It advertises the proxy, so no request goes round."""
+def proxied_kafka(count=1, **options):
+    """One broker or three. Each advertises a slot's proxy to it, so no request goes round."""
     with ExitStack() as stack:
-        listeners = {f"SLOT{slot}": ("PLAINTEXT", free_port()) for slot in range(SLOTS)}
-        proxies = {name: stack.enter_context(Proxy(port)) for name, (_, port) in listeners.items()}
-        ports = {name: proxy.port for name, proxy in proxies.items()}
-        kafka = stack.enter_context(LocalKafka(listeners=listeners, advertised_ports=ports))
-        yield kafka, list(proxies.values())
+        ports = [[free_port() for _ in range(count)] for _ in range(SLOTS)]
+        proxies = [[stack.enter_context(Proxy(port)) for port in slot] for slot in ports]
+        arguments = [
+            {
+                "listeners": {f"SLOT{s}": ("PLAINTEXT", ports[s][n]) for s in range(SLOTS)},
+                "advertised_ports": {f"SLOT{s}": proxies[s][n].port for s in range(SLOTS)},
+                **options,
+            }
+            for n in range(count)
+        ]
+        if count == 1:
+            yield ProxiedCluster([stack.enter_context(LocalKafka(**arguments[0]))], proxies)
+        else:
+            yield ProxiedCluster(stack.enter_context(three_brokers(arguments)), proxies)
 
 
 class KafkaLostMarkers(Exception):
@@ -43,113 +67,128 @@ def again_if_kafka_fails(trial):
     return trial()
 
 
-class Rig:
-    """The worker in slot 0 is never ended, so that its memory can be watched."""
+class Rig(ExitStack):
+    """A group of two workers for each of `modes`, which are settings. They suffer together."""
 
-    def __init__(self, kafka, proxies, seed, module="greekstream", **settings):
-        self.kafka, self.proxies, self.workers = kafka, proxies, {}
-        self._random, self._module = random.Random(seed), module
-        self._settings = {
-            "session_timeout_seconds": SESSION_SECONDS,
-            "request_timeout_seconds": REQUEST_SECONDS,
-            "connect_timeout_seconds": 20,
-            "commit_interval_seconds": 0.3,
-            **settings,
-        }
-        self.stage = Stage(kafka.address, client={"reconnect.backoff.max.ms": 200})
-        self.market = Market(self.stage, seed)
-        self.checker = Checker(
-            self.stage,
-            every_tick=not settings.get("conflate", True),
-            exactly_once=settings.get("delivery") == "exactly-once",
-        )
+    def __init__(self, cluster, seed, modes):
+        super().__init__()
+        self.cluster, self.groups = cluster, []
+        self.failover_seconds = []  # from each freeze, until all was priced and a worker had joined
+        self._random, self._seed, self._modes = random.Random(seed), seed, modes
 
-    def __enter__(self):
-        return self
+    def start(self):
+        for number, mode in enumerate(self._modes):
+            self.groups.append(self.enter_context(Group(self.cluster, self._seed + number, **mode)))
+        self._in_each_group(lambda group: group.start(0, 1))
+        self._admin = self.groups[0].stage.admin
 
-    def __exit__(self, *details):
-        self.stage.__exit__()
-
-    def start(self, *slots):
-        for slot in slots:
-            address = f"127.0.0.1:{self.proxies[slot].port}"
-            self.workers[slot] = self.stage.process(
-                self._module, bootstrap_servers=address, **self._settings
-            )
-        until(self.is_balanced, 120, self.logs)
-
-    def logs(self):
-        return "".join(f"\nslot {n}:\n{worker.log[-4000:]}" for n, worker in self.workers.items())
-
-    def is_balanced(self):
-        time.sleep(0.1)
-        assert all(worker.is_alive for worker in self.workers.values()), self.logs()
-        owned = [w.metric("partitions_owned") * w.metric("ready") for w in self.workers.values()]
-        return all(owned) and sum(owned) == PARTITIONS
+    def _in_each_group(self, act):
+        with ThreadPoolExecutor(len(self.groups)) as threads:
+            list(threads.map(act, self.groups))
 
     def suffer(self, fault):
         """One fault in a moving market. Then the market stops, and the promise must hold."""
-        with ExitStack() as healing:
-            with self.market.moving():
-                time.sleep(self._random.uniform(0.1, 1))
-                fault(self, healing)
-            time.sleep(self._random.uniform(0, 0.3))
-        self.market.flush()
-        until(self._has_recovered, 120, lambda: f"{self.checker.violations()} {self.logs()}")
+        try:
+            if fault in GROUP_FAULTS:
+                self._in_each_group(lambda group: self._amid_ticks([group], fault, group))
+            else:
+                self._amid_ticks(self.groups, fault, self)
+            self._in_each_group(self._expect_recovery)
+        except AssertionError:
+            self._excuse_lost_markers()
+            raise
+        until(self._is_in_sync, 120)
 
-    def _has_recovered(self):
-        if "while trying to send transaction markers" in self.kafka.log.read_text():
-            raise KafkaLostMarkers
-        return (
-            self.is_balanced()
-            and not self.checker.violations()
-            and self.checker.ticks_read == self.stage.committed() == self.market.ticks_sent
-            and not self.checker.violations()
+    def _amid_ticks(self, groups, fault, victim):
+        with ExitStack() as healing:
+            with ExitStack() as moving:
+                for group in groups:
+                    moving.enter_context(group.market.moving())
+                time.sleep(self._random.uniform(0.1, 1))
+                fault(victim, healing)
+            time.sleep(self._random.uniform(0, 0.3))
+
+    def _expect_recovery(self, group):
+        group.market.flush()
+        until(
+            lambda: self._excuse_lost_markers() or _unless_kafka_is_busy(group.keeps_the_promise),
+            120,
+            lambda: f"{group.checker.violations()} {group.logs()}",
         )
 
-    def _any_slot(self):
-        return self._random.choice(sorted(self.workers))
+    def _excuse_lost_markers(self):
+        for broker in self.cluster.brokers:
+            if "while trying to send transaction markers" in broker.log.read_text():
+                raise KafkaLostMarkers
 
-    def _outlast(self, seconds):
-        time.sleep(seconds + self._random.uniform(0.5, 1.5))
+    def _is_in_sync(self):
+        time.sleep(0.1)
+        cluster = _unless_kafka_is_busy(lambda: self._admin.list_topics(timeout=5))
+        return cluster and all(
+            len(partition.isrs) == len(self.cluster.brokers)
+            for topic in cluster.topics.values()
+            for partition in topic.partitions.values()
+        )
 
-    def kill_worker(self, healing):
-        slot = self._random.choice(sorted(self.workers.keys() - {0}))
-        self.workers.pop(slot).kill()
-        if len(self.workers) == 1:
-            healing.callback(self.start, slot)
-        # The survivors, or the replacement, may be the first to find it gone.
-        time.sleep(self._random.uniform(0, SESSION_SECONDS + 1))
+    def _a_broker(self):
+        """The first time, the groups' coordinator: it is the worst to lose."""
+        if self.failover_seconds:
+            return self._random.choice(self.cluster.brokers)
+        offsets = self._admin.list_topics(timeout=30).topics["__consumer_offsets"]
+        return self.cluster.brokers[offsets.partitions[0].leader - 1]
 
-    def freeze_worker(self, healing):
-        process = self.workers[self._any_slot()].process
-        process.send_signal(signal.SIGSTOP)
-        healing.callback(process.send_signal, signal.SIGCONT)
-        self._outlast(SESSION_SECONDS + 0.5)
-
-    def join_and_leave(self, healing):
-        self.start(*(slot for slot in range(SLOTS) if slot not in self.workers))
-        leaver = self.workers.pop(self._random.randrange(1, SLOTS))
-        assert leaver.stop() == 0, leaver.log
+    def restart_brokers_in_turn(self, healing):
+        for broker in self.cluster.brokers:
+            broker.signal(signal.SIGTERM)
+            broker.wait()
+            broker.start()
+            until(self._is_in_sync, 120)
 
     def kill_broker(self, healing):
-        self.kafka.kill()
-        healing.callback(self.kafka.start)
+        broker = self._a_broker()
+        broker.kill()
+        healing.callback(broker.start)
+        if len(self.cluster.brokers) > 1:
+            self._in_each_group(Group.price_every_underlying)
         time.sleep(self._random.uniform(0, 2))
 
+    def freeze_broker(self, healing):
+        """While it is frozen, all must be priced again, and a new worker must join."""
+        broker, frozen_at = self._a_broker(), time.monotonic()
+        broker.signal(signal.SIGSTOP)
+        healing.callback(broker.signal, signal.SIGCONT)
+
+        def go_on(group):
+            (slot,) = set(range(SLOTS)) - group.workers.keys()
+            group.launch(slot)
+            group.price_every_underlying()
+            until(group.is_balanced, 120, group.logs)
+            healing.callback(group.vacate, slot)
+
+        self._in_each_group(go_on)
+        self.failover_seconds.append(time.monotonic() - frozen_at)
+        port = self.cluster.proxies[0][self.cluster.brokers.index(broker)].port
+        for group in self.groups:
+            named = [event["broker"] for event in group.workers[0].events("does not answer")]
+            assert f"127.0.0.1:{port}" in named, group.logs()
+
     def stall_network(self, healing):
-        """For one worker or for all; for less than the request timeout or for more."""
-        slots = self.workers if self._random.random() < 0.3 else [self._any_slot()]
-        for slot in slots:
-            self.proxies[slot].is_stalled = True
-            healing.callback(setattr, self.proxies[slot], "is_stalled", False)
-        self._outlast(self._random.choice([SESSION_SECONDS, REQUEST_SECONDS]))
+        """For one slot's workers or for all; for less than the request timeout or for more."""
+        slots = range(SLOTS) if self._random.random() < 0.3 else [self._random.randrange(2)]
+        for proxy in (proxy for slot in slots for proxy in self.cluster.proxies[slot]):
+            proxy.is_stalled = True
+            healing.callback(setattr, proxy, "is_stalled", False)
+        group = self.groups[0]
+        limits = (group.session_seconds, group.settings.get("request_timeout_seconds", 30))
+        time.sleep(self._random.choice(limits) + self._random.uniform(0.5, 1.5))
 
 
-FAULTS = (
-    Rig.join_and_leave,
-    Rig.kill_worker,
-    Rig.freeze_worker,
-    Rig.stall_network,
-    Rig.kill_broker,
-)
+def _unless_kafka_is_busy(ask):
+    """A question of the test's own may go to a broker that has only just come back."""
+    try:
+        return ask()
+    except KafkaException:
+        return None
+
+
+BROKER_FAULTS = (Rig.freeze_broker, Rig.kill_broker, Rig.restart_brokers_in_turn)

@@ -1,57 +1,69 @@
-"""`make soak`: many faults in a seeded order, under each guarantee, watching memory."""
+"""`make soak`: many faults on three brokers, at default timeouts, under each guarantee."""
 
 import argparse
 import random
 import sys
 import time
 from collections import Counter
-from functools import partial
 from statistics import median
 
 import psutil
 
-from tests.faults.rig import FAULTS, Rig, again_if_kafka_fails, proxied_kafka
-
-MODES = (
-    {"delivery": "at-least-once", "conflate": False},
-    {"delivery": "exactly-once", "conflate": False},
-    {"delivery": "at-least-once", "conflate": True},
-    {"delivery": "exactly-once", "conflate": True},
+from tests.faults.group import GROUP_FAULTS
+from tests.faults.rig import (
+    BROKER_FAULTS,
+    FAILOVER_SECONDS,
+    Rig,
+    again_if_kafka_fails,
+    proxied_kafka,
 )
+
+MODES = [
+    {"delivery": delivery, "conflate": conflate}
+    for delivery in ("at-least-once", "exactly-once")
+    for conflate in (False, True)
+]
+FAULTS = (*GROUP_FAULTS, *BROKER_FAULTS, Rig.stall_network)
 MOST_GROWTH = 0.05
 
 
-def soak(mode, rounds, seed):
-    """Raises at a violation. Returns whether the memory of the surviving worker stayed flat."""
-    shuffle = random.Random(seed).sample
-    faults = [fault for _ in range(rounds) for fault in shuffle(FAULTS, len(FAULTS))]
-    megabytes, started = [], time.monotonic()
-    with proxied_kafka() as cluster, Rig(*cluster, seed, **mode) as rig:
-        rig.start(0, 1)
-        survivor = psutil.Process(rig.workers[0].process.pid)
-        for number, fault in enumerate(faults, 1):
+def soak(rounds, seed):
+    """Raises at a violation. Returns what else was amiss."""
+    shuffle, done, started = random.Random(seed).sample, Counter(), time.monotonic()
+    with proxied_kafka(3) as cluster, Rig(cluster, seed, MODES) as rig:
+        rig.start()
+        survivors = [psutil.Process(group.workers[0].process.pid) for group in rig.groups]
+        megabytes = [[] for _ in survivors]
+        for fault in (fault for _ in range(rounds) for fault in shuffle(FAULTS, len(FAULTS))):
             rig.suffer(fault)
-            megabytes.append(survivor.memory_info().rss / 1e6)
-            print(f"  {number}/{len(faults)} {fault.__name__}: {megabytes[-1]:.0f} MB", flush=True)
-        restarts, checker = rig.workers[0].metric("reconnects_total"), rig.checker
+            # Each group has a worker or a topic of its own to lose, but they share the cluster.
+            done[fault.__name__] += len(MODES) if fault in GROUP_FAULTS else 1
+            for sizes, survivor in zip(megabytes, survivors, strict=True):
+                sizes.append(survivor.memory_info().rss / 1e6)
+            elapsed, now = time.monotonic() - started, [round(sizes[-1]) for sizes in megabytes]
+            print(f"  {elapsed:4.0f} s {done.total():3} {fault.__name__}: {now} MB", flush=True)
+        print(f"No violation after {done.total()} faults in {elapsed:.0f} s: {dict(done)}")
+        amiss = [_report(*each) for each in zip(MODES, rig.groups, megabytes, strict=True)]
+    print(f"Seconds to price all, with a broker frozen: {[round(s) for s in rig.failover_seconds]}")
+    if max(rig.failover_seconds) > FAILOVER_SECONDS:
+        amiss.append(f"a failover took more than {FAILOVER_SECONDS} s")
+    return "; ".join(filter(None, amiss))
+
+
+def _report(mode, group, megabytes):
     early, late = median(megabytes[: len(FAULTS)]), median(megabytes[-len(FAULTS) :])
+    checker, restarts = group.checker, group.workers[0].metric("reconnects_total")
     print(
-        f"{mode}: no violation after {dict(Counter(fault.__name__ for fault in faults))} "
-        f"in {time.monotonic() - started:.0f} s; {checker.ticks_read:,} ticks, "
-        f"{checker.records_read:,} price records, {checker.duplicates:,} repeated; the survivor "
-        f"started afresh {restarts:.0f} times, and went from {early:.0f} MB to {late:.0f} MB",
-        flush=True,
+        f"{mode}: {checker.ticks_read:,} ticks, {checker.records_read:,} price records, "
+        f"{checker.duplicates:,} repeated; the survivor started again {restarts:.0f} times, "
+        f"and went from {early:.0f} MB to {late:.0f} MB"
     )
-    return late <= early * (1 + MOST_GROWTH)
+    return late > early * (1 + MOST_GROWTH) and f"memory grew by more than {MOST_GROWTH:.0%}"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=6, help="of the five faults, in each mode")
+    parser.add_argument("--rounds", type=int, default=10, help="of 20 faults each")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    flat = [
-        again_if_kafka_fails(partial(soak, mode, arguments.rounds, arguments.seed + n))
-        for n, mode in enumerate(MODES)
-    ]
-    sys.exit(0 if all(flat) else f"memory grew by more than {MOST_GROWTH:.0%}")
+    sys.exit(again_if_kafka_fails(lambda: soak(arguments.rounds, arguments.seed)) or 0)

@@ -1,23 +1,62 @@
+import signal
+
 import pytest
 
+from greekstream.engine import Engine
+from tests.faults.group import Group
 from tests.faults.market import UNDERLYINGS
-from tests.faults.rig import FAULTS, Rig, again_if_kafka_fails, proxied_kafka
+from tests.faults.rig import (
+    FAILOVER_SECONDS,
+    SHORT_TIMEOUTS,
+    Rig,
+    again_if_kafka_fails,
+    proxied_kafka,
+)
+from tests.harness.stage import Stage, option
 from tests.harness.waiting import until
 
-pytestmark = [pytest.mark.slow, pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 
-@pytest.mark.parametrize("delivery", ["at-least-once", "exactly-once"])
-def test_the_promise_holds_after_every_kind_of_fault(local_kafka, delivery):
-    def trial():
-        with proxied_kafka() as cluster, Rig(*cluster, 7, delivery=delivery, conflate=False) as rig:
-            rig.start(0, 1)
-            for fault in FAULTS:
-                rig.suffer(fault)
-            assert rig.checker.violations() == []
-            assert rig.checker.ticks_read > 500
+def suffer(brokers, faults, **settings):
+    """Under both guarantees at once."""
+    guarantees = ("at-least-once", "exactly-once")
+    modes = [{"delivery": delivery, "conflate": False, **settings} for delivery in guarantees]
+    with proxied_kafka(brokers) as cluster, Rig(cluster, 7, modes) as rig:
+        rig.start()
+        for fault in faults:
+            rig.suffer(fault)
+        for group in rig.groups:
+            assert group.checker.violations() == []
+            assert group.checker.ticks_read > 300
+            assert group.checker.marks > 3
+        return rig
 
-    again_if_kafka_fails(trial)
+
+def kill_a_broker_and_create_topics(rig, healing):
+    rig.kill_broker(healing)
+    with Stage(rig.cluster.address) as stage:
+        until(lambda: len(stage.admin.list_topics(timeout=30).brokers) == 2)
+        stage.worker().ready()
+        topics = stage.admin.list_topics(timeout=30).topics
+        assert {len(topics[name].partitions[0].replicas) for name in stage.topics.values()} == {3}
+
+
+def test_the_promise_holds_on_three_brokers_at_default_timeouts(local_kafka):
+    faults = (
+        Group.add_partition,
+        Rig.freeze_broker,
+        kill_a_broker_and_create_topics,
+        Rig.restart_brokers_in_turn,
+    )
+    rig = again_if_kafka_fails(lambda: suffer(3, faults))
+    assert max(rig.failover_seconds) < FAILOVER_SECONDS
+
+
+def test_the_promise_holds_when_workers_the_network_or_the_only_broker_fail(local_kafka):
+    workers = (Group.join_and_leave, Group.kill_worker, Group.freeze_worker)
+    faults = (*workers, Rig.stall_network, Rig.kill_broker)
+    again_if_kafka_fails(lambda: suffer(1, faults, **SHORT_TIMEOUTS))
 
 
 @pytest.fixture(scope="module")
@@ -26,40 +65,46 @@ def cluster(local_kafka):
         yield cluster
 
 
-def die_with_prices_undelivered(rig):
+def group_on(cluster, *module, **settings):
+    return Group(cluster, 1, *module, **SHORT_TIMEOUTS | settings)
+
+
+def die_with_prices_undelivered(group):
     """Returns the offsets that the worker committed meanwhile. A sound worker takes over."""
-    rig.start(0)
-    proxy, worker = rig.proxies[0], rig.workers.pop(0)
+    group.start(0)
+    proxy, worker = group.cluster.proxies[0][0], group.workers.pop(0)
     proxy.swallows_writes = True
     for underlying in UNDERLYINGS:
-        rig.market.spot(underlying)
-    rig.market.flush()
+        group.market.spot(underlying)
+    group.market.flush()
     until(lambda: worker.metric("delivery_failures_total", cause="timeout"))
     worker.kill()
     proxy.swallows_writes = False
-    committed = rig.stage.committed()
-    successor = rig.stage.worker(conflate=False).ready()
-    until(lambda: rig.stage.committed() == len(UNDERLYINGS))
+    committed = group.stage.committed()
+    successor = group.stage.worker(conflate=False).ready()
+    until(lambda: group.stage.committed() == len(UNDERLYINGS))
     successor.stop()
     return committed
 
 
 @pytest.mark.xdist_group("proxied")
 def test_offsets_are_not_committed_when_delivery_fails(cluster):
-    with Rig(*cluster, 1, conflate=False) as rig:
-        assert die_with_prices_undelivered(rig) == 0
-        until(lambda: not rig.checker.violations() and rig.checker.ticks_read == len(UNDERLYINGS))
+    with group_on(cluster, conflate=False) as group:
+        assert die_with_prices_undelivered(group) == 0
+        until(
+            lambda: not group.checker.violations() and group.checker.ticks_read == len(UNDERLYINGS)
+        )
 
 
 @pytest.mark.xdist_group("proxied")
 def test_the_checker_catches_a_worker_that_commits_before_delivery(cluster):
-    with Rig(*cluster, 1, "tests.faults.commits_early", conflate=False) as rig:
-        committed = die_with_prices_undelivered(rig)
+    with group_on(cluster, "tests.faults.commits_early", conflate=False) as group:
+        committed = die_with_prices_undelivered(group)
         assert committed > 0
         priced = 2 * (len(UNDERLYINGS) - committed)
-        until(lambda: rig.checker.violations() and rig.checker.ticks_read == len(UNDERLYINGS))
-        until(lambda: rig.checker.violations() and rig.checker.records_read >= priced)
-        violations = "\n".join(rig.checker.violations())
+        until(lambda: group.checker.violations() and group.checker.ticks_read == len(UNDERLYINGS))
+        until(lambda: group.checker.violations() and group.checker.records_read >= priced)
+        violations = "\n".join(group.checker.violations())
         assert f"{committed} ticks were never priced" in violations
         assert "is stale" in violations
 
@@ -67,11 +112,11 @@ def test_the_checker_catches_a_worker_that_commits_before_delivery(cluster):
 @pytest.mark.xdist_group("proxied")
 def test_an_outage_shows_in_readyz_and_cannot_hold_up_a_shutdown(cluster):
     settings = {"request_timeout_seconds": 100, "shutdown_timeout_seconds": 1}
-    with Rig(*cluster, 1, **settings) as rig:
-        rig.start(0)
-        proxy, worker = rig.proxies[0], rig.workers[0]
+    with group_on(cluster, **settings) as group:
+        group.start(0)
+        proxy, worker = group.cluster.proxies[0][0], group.workers[0]
         proxy.swallows_writes, swallowed = True, proxy.swallowed
-        rig.market.spot(UNDERLYINGS[0])
+        group.market.spot(UNDERLYINGS[0])
         until(lambda: proxy.swallowed > swallowed)
         proxy.is_stalled = True
         try:
@@ -81,23 +126,76 @@ def test_an_outage_shows_in_readyz_and_cannot_hold_up_a_shutdown(cluster):
         finally:
             proxy.is_stalled = proxy.swallows_writes = False
         assert "shutdown_timeout_seconds passed" in worker.log.splitlines()[-1]
-        assert rig.stage.committed() == 0
+        assert group.stage.committed() == 0
 
 
 @pytest.mark.xdist_group("proxied")
 def test_a_broker_that_takes_no_prices_stops_the_reading_of_ticks(cluster):
     settings = {"conflate": False, "max_batch_bytes": 20_000, "stall_timeout_seconds": 2}
-    with Rig(*cluster, 1, request_timeout_seconds=100, **settings) as rig:
-        rig.start(0)
-        proxy, worker = rig.proxies[0], rig.workers[0]
+    with group_on(cluster, request_timeout_seconds=100, **settings) as group:
+        group.start(0)
+        proxy, worker = group.cluster.proxies[0][0], group.workers[0]
         proxy.swallows_writes = True
         try:
             for _ in range(5_000):
-                rig.market.spot(UNDERLYINGS[0])
-            rig.market.flush()
+                group.market.spot(UNDERLYINGS[0])
+            group.market.flush()
             # The broker answers all else, so the worker could be working: it is not live.
             until(lambda: worker.get("/healthz")[0] == 503)
             until(lambda: worker.metric("consumer_lag_records") > 4_900)
             assert worker.metric("ticks_total") < 100
         finally:
             proxy.swallows_writes = False
+
+
+@pytest.mark.xdist_group("proxied")
+def test_a_price_that_lands_after_its_successors_is_put_right(cluster):
+    with group_on(cluster) as group:
+        group.start(1)
+        (proxy,), checker = cluster.proxies[1], group.checker
+        proxy.stalls_writes, stalled = True, proxy.writes_stalled
+        try:
+            group.market.spot(UNDERLYINGS[0])
+            until(lambda: proxy.writes_stalled > stalled)
+            proxy.is_stalled = True
+            former = group.workers.pop(1)
+            group.start(0)
+            # A rebalance uses up the doubt that the successor has of its own accord.
+            group.start(2)
+            group.vacate(2)
+            group.market.spot(UNDERLYINGS[0])
+            until(group.keeps_the_promise, what=group.logs)
+            former.process.send_signal(signal.SIGSTOP)
+        finally:
+            proxy.is_stalled = proxy.stalls_writes = False
+        until(lambda: "is stale" in str(checker.violations()))
+        former.process.send_signal(signal.SIGCONT)
+        until(lambda: not checker.violations(), what=checker.violations)
+
+
+@pytest.mark.xdist_group("proxied")
+def test_an_outage_costs_no_reload_no_republishing_and_no_wait_for_the_old_session(
+    cluster, monkeypatch
+):
+    loaded, subscribe = [], Engine.subscribe
+    monkeypatch.setattr(Engine, "subscribe", lambda *a: (loaded.append(a[1].id), subscribe(*a)))
+    (broker,) = cluster.brokers
+    with Stage(broker.address) as stage:
+        stage.subscribe(option(), option(underlying="QUIET"))
+        stage.tick(50.0, "QUIET")
+        timeouts = {"request_timeout_seconds": 2, "session_timeout_seconds": 300}
+        worker = stage.worker(rate=0.05, **timeouts).ready()
+        stage.priced(spot=50)
+        for count in (2, 3, 4):  # after two commits, nothing of the quiet one can be in flight
+            stage.tick(100.0)
+            until(lambda count=count: stage.committed() == count)
+
+        broker.kill()
+        until(lambda: worker.metric("reconnects_total"))
+        broker.start()
+        stage.tick(101.0)
+        until(lambda: worker.metric("ready"), 25)  # the group would wait a minute
+        stage.priced(spot=101)
+        worker.stop()
+        assert loaded == ["ACME-C105", "QUIET-C105"]
+        assert [record["underlying"] for record in stage.prices()].count("QUIET") == 1

@@ -7,7 +7,7 @@ import uuid
 from contextlib import ExitStack
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
 
 from greekstream.settings import Settings
 from tests.harness.oracle import rows
@@ -29,8 +29,12 @@ class TopicLog:
         self._consumer = Consumer(
             client | {"group.id": "reader", "fetch.wait.max.ms": 20, "enable.auto.commit": False}
         )
-        partitions = self._consumer.list_topics(topic, timeout=30).topics[topic].partitions
-        self._consumer.assign([TopicPartition(topic, n, OFFSET_BEGINNING) for n in partitions])
+        self._topic = topic
+        self.add(*self._consumer.list_topics(topic, timeout=30).topics[topic].partitions)
+
+    def add(self, *partitions):
+        places = [TopicPartition(self._topic, n, OFFSET_BEGINNING) for n in partitions]
+        self._consumer.incremental_assign(places)
 
     def read(self):
         while messages := self._consumer.consume(1000, 0.02):
@@ -44,7 +48,7 @@ class TopicLog:
 
 
 class Stage:
-    def __init__(self, address, *, is_apache_kafka=True, name=None, client=None):
+    def __init__(self, address, *, is_apache_kafka=True, name=None, client=None, replicas=1):
         self.name = name or f"t{uuid.uuid4().hex[:10]}"
         self.topics = {kind: f"{self.name}.{kind.replace('_', '-')}" for kind in KINDS + RISK_KINDS}
         self.client = {"bootstrap.servers": address, "log_level": 0, **(client or {})}
@@ -58,8 +62,8 @@ class Stage:
             "fetch_max_wait_ms": 50 if is_apache_kafka else 5,
             "http_port": 0,
         }
-        self._is_apache_kafka = is_apache_kafka
-        self._producer = Producer(self.client | {"enable.idempotence": True, "linger.ms": 1})
+        self._is_apache_kafka, self._replicas = is_apache_kafka, replicas
+        self._producer = self._new_producer()
         self._created, self._logs, self._stack = set(), {}, ExitStack()
 
     def __enter__(self):
@@ -77,7 +81,9 @@ class Stage:
                 self.settings["partitions"] if kind in ("ticks", "prices") else 1
             )
             stated = {name.replace("_", "."): str(value) for name, value in config.items()}
-            new = NewTopic(topic, count, 1, config=(COMPACTED if is_table else {}) | stated)
+            new = NewTopic(
+                topic, count, self._replicas, config=(COMPACTED if is_table else {}) | stated
+            )
             if topic not in self.admin.list_topics(timeout=30).topics:
                 self.admin.create_topics([new])[topic].exception()  # a worker may be quicker
             until(lambda: topic in self.admin.list_topics(timeout=30).topics)
@@ -86,6 +92,24 @@ class Stage:
             until(lambda: self._producer.list_topics(topic, timeout=30).topics[topic].partitions)
         self._created.add(kind)
         return topic
+
+    def make_again(self, kind):
+        """Deletes the topic first. The producer goes too, as it would remember the old one."""
+        topic = self.topics[kind]
+        self.admin.delete_topics([topic])[topic].result()
+        until(lambda: topic not in self.admin.list_topics(timeout=30).topics)
+        self._created.remove(kind)
+        self._producer = self._new_producer()
+        self.create(kind)
+
+    def _new_producer(self):
+        return Producer(self.client | {"enable.idempotence": True, "linger.ms": 1})
+
+    def grow(self, kind, partitions):
+        """Returns once the test's own producer knows of them."""
+        topic = self.topics[kind]
+        self.admin.create_partitions([NewPartitions(topic, partitions)])[topic].result()
+        until(lambda: partitions_of(self._producer, topic) == partitions)
 
     def send(self, kind, records, **options):
         """Keys and values. A value that is not bytes or None is sent as JSON."""
@@ -168,6 +192,10 @@ class Stage:
             timeout=120,
             check=False,
         )
+
+
+def partitions_of(client, topic):
+    return len(client.list_topics(topic, timeout=30).topics[topic].partitions)
 
 
 def option(strike=105, option_type="call", underlying="ACME", **fields):

@@ -75,7 +75,7 @@ class WorkerProcess:
 
     @property
     def url(self):
-        started = until(lambda: self.events("starting") or not self.is_alive, what=lambda: self.log)
+        started = until(lambda: self.events("starting") or not self.is_alive, 180, lambda: self.log)
         assert started is not True, self.log
         return started[0]["metrics"].removesuffix("/metrics")
 

@@ -93,6 +93,15 @@ def test_unsubscribe_takes_ids_any_spelling_of_a_symbol_and_underlyings(stage, r
     assert table(stage, "subscriptions", 10).keys() == {"ACME-C105"}
 
 
+def test_unsubscribe_expired_drops_those_alone_of_all_or_of_those_named(stage, run):
+    past = {"expiry": "2020-06-19T20:00:00Z"}
+    book = [option(1, **past), option(2), option(3, underlying="OTHER", **past)]
+    stage.subscribe(*book, {"id": "SPY200619C00300000"}, option(4, underlying="OTHER"))
+    assert run("unsubscribe --expired --underlying OTHER").stdout == "unsubscribed 1 option\n"
+    assert run("unsubscribe --expired").stdout == "unsubscribed 2 options\n"
+    assert table(stage, "subscriptions", 8).keys() == {"ACME-C2", "OTHER-C4"}
+
+
 def test_set_parameters_changes_only_what_it_is_told_to(stage, run):
     stage.set_parameters("ACME", rate_curve=[{"years": 1, "rate": 0.03}], volatility=0.2)
     shown = run("set-parameters ACME --rate 4.5% --dividend 2030-03-15=0.25").stdout

@@ -14,7 +14,7 @@ BAD_TICKS = [
     (b'{"symbol": "ACME"}', "missing_field", "price"),
     (b'{"symbol": "ACME", "price": NaN}', "not_finite", "price"),
     (b'{"symbol": "ACME", "price": 0}', "non_positive_price", "price"),
-    (b'{"symbol": "ACME", "bid": -1, "ask": 2}', "non_positive_price", "bid"),
+    (b'{"symbol": "ACME", "bid": -2, "ask": 2}', "non_positive_price", "bid"),
     (b'{"symbol": "ACME", "price": 1, "time": "2199-01-01T00:00:00Z"}', "future_time", "time"),
     (b'{"symbol": "ACME", "price": 1, "x": %b}' % (b"[" * 999 + b"]" * 999), "too_deep", "nests"),
     (b'{"symbol": "ACME", "price": 1, "x": "%b"}' % (b"x" * 600_000), "too_large", "limit"),

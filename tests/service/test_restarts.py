@@ -1,7 +1,6 @@
 import pytest
 from aiokafka import AIOKafkaConsumer
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import NewPartitions
 
 from tests.harness.oracle import assert_european, rows
 from tests.harness.stage import NOON, option
@@ -116,14 +115,6 @@ def test_the_newest_record_of_a_key_wins_whichever_partition_it_is_on(stage):
             stage.send("parameters", [(key, {"rate": rate})], partition=partition, timestamp=stamp)
     stage.worker()
     assert [stage.priced(underlying=key)["rate"] for key in ("ACME", "OTHER")] == [0.02, 0.02]
-
-
-def test_partitions_added_to_the_tick_topic_are_taken_up(stage):
-    stage.subscribe(option())
-    worker = stage.worker(rate=0.05).ready()
-    (growing,) = stage.admin.create_partitions([NewPartitions(stage.topics["ticks"], 3)]).values()
-    growing.result()
-    until(lambda: worker.metric("partitions_owned") == 3)
 
 
 def test_a_consumer_that_falls_silent_with_no_error_is_replaced(stage, monkeypatch, caplog):

@@ -1,8 +1,8 @@
 """The best broker that this machine can run."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NamedTuple
 
 from greekstream.demo.broker import embedded_broker
 from tools.kafka.local import SINGLE_NODE, VERSION, LocalKafka, Unavailable, free_port
@@ -56,15 +56,21 @@ def _in_container() -> Iterator[str]:
         "advertised.listeners": f"PLAINTEXT://127.0.0.1:{port}",
         "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
     }
-    try:
-        container = DockerContainer(f"apache/kafka:{VERSION}")
-        container.with_bind_ports(port, ("127.0.0.1", port))
-        for name, value in properties.items():
-            container.with_env("KAFKA_" + name.upper().replace(".", "_"), value)
-        container.waiting_for(LogMessageWaitStrategy("Kafka Server started")).start()
-    except (docker.errors.DockerException, OSError, RuntimeError) as error:
-        raise Unavailable(f"the Kafka container did not start: {error}") from None
-    try:
+    with ExitStack() as stack:
+        try:
+            container = DockerContainer(f"apache/kafka:{VERSION}")
+            stack.callback(_remove, container)
+            # Docker's own form: `with_bind_ports` takes no address, and would bind every one.
+            container.ports[str(port)] = ("127.0.0.1", port)
+            for name, value in properties.items():
+                container.with_env("KAFKA_" + name.upper().replace(".", "_"), value)
+            started = LogMessageWaitStrategy("Kafka Server started")
+            container.waiting_for(started).start()
+        except Exception as error:  # the two libraries' errors have no base in common
+            raise Unavailable(f"the Kafka container did not start: {error}") from None
         yield f"127.0.0.1:{port}"
-    finally:
+
+
+def _remove(container: Any) -> None:
+    with suppress(Exception):  # an engine that has failed once must not end the tests
         container.stop()

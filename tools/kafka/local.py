@@ -56,9 +56,11 @@ class LocalKafka:
         advertised_ports: Mapping[str, int] = {},
         config: Mapping[str, str] = {},
         format_arguments: Sequence[str] = (),
+        plugins: Path | None = None,
         java_options: Sequence[str] = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"),
     ) -> None:
-        self._java = ["java", *java_options, "-cp", f"{jars()}{os.sep}*"]
+        class_path = os.pathsep.join(map(str, filter(None, (jars() / "*", plugins))))
+        self._java = ["java", *java_options, "-cp", class_path]
         self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self._directory = Path(tempfile.mkdtemp(prefix="greekstream-kafka-"))
@@ -86,14 +88,20 @@ class LocalKafka:
 
     def __enter__(self) -> Self:
         try:
-            self._format()
-            self.start()
+            self.create()
         except BaseException:
-            self.__exit__()
+            self.remove()
             raise
         return self
 
     def __exit__(self, *details: object) -> None:
+        self.remove()
+
+    def create(self) -> None:
+        self._format()
+        self.start()
+
+    def remove(self) -> None:
         self.kill()
         shutil.rmtree(self._directory)
 
@@ -117,6 +125,10 @@ class LocalKafka:
     def wait(self) -> None:
         if self._process:
             self._process.wait()
+
+    def signal(self, number: int) -> None:
+        if self._process:
+            self._process.send_signal(number)
 
     def kill(self) -> None:
         if self._process:
