@@ -31,7 +31,7 @@ async def subscribe(
     dropped: list[str] = []
     if replace:
         ids, underlyings = {o.id for o in options}, {o.underlying for o in options}
-        subscribed = await _subscribed(cluster, topic, settings)
+        subscribed = await subscribed_options(cluster, topic, settings)
         dropped = [
             key for key, (of, _) in subscribed.items() if of in underlyings and key not in ids
         ]
@@ -56,7 +56,7 @@ async def unsubscribe(
     `expired_by` narrows the choice to those expired then, and by itself chooses from all.
     """
     cluster, topic = await open_table(settings, settings.subscriptions_topic)
-    subscribed = await _subscribed(cluster, topic, settings)
+    subscribed = await subscribed_options(cluster, topic, settings)
     dropped = {key for key, (of, _) in subscribed.items() if of in underlyings}
     unknown = sorted(set(underlyings) - {of for of, _ in subscribed.values()})
     unlisted = []
@@ -103,7 +103,7 @@ async def open_table(settings: ClusterSettings, name: str) -> tuple[Cluster, Top
     return cluster, topic
 
 
-async def _subscribed(
+async def subscribed_options(
     cluster: Cluster, topic: Topic, settings: BookSettings
 ) -> dict[str, tuple[str, int]]:
     """Each option's underlying and expiry, by its id."""
