@@ -25,9 +25,9 @@ def test_a_small_underlying_does_not_wait_for_a_large_one():
     desk = busy_desk()
     desk.accept(101.0, "BIG")
     assert len(one_slice(desk)) == 1
-    assert desk.engine.has_work
+    assert desk.engine.waiting
     assert [record["underlying"] for record in desk.tick(101.0)] == ["BIG", "ACME", *["BIG"] * 4]
-    assert not desk.engine.has_work
+    assert not desk.engine.waiting
 
 
 def test_a_round_keeps_its_spot_and_a_tick_that_came_meanwhile_follows_it():

@@ -193,9 +193,9 @@ class Engine:
         return self._turns.take(now, flush, until)
 
     @property
-    def has_work(self) -> bool:
-        """Whether `reprice` has left some undone."""
-        return self._turns.has_work
+    def waiting(self) -> int:
+        """About how many underlyings `reprice` has work for; 0 if none."""
+        return self._turns.waiting
 
     def republish(self, underlyings: Iterable[str]) -> None:
         for symbol in underlyings:

@@ -35,8 +35,8 @@ class Schedule:
         self._changes_paused_until: dict[str, int] = {}
 
     @property
-    def has_due(self) -> bool:
-        return bool(self._ready)
+    def due(self) -> int:
+        return len(self._ready)
 
     def spot_moved(self, underlying: str, spot: float, now: int) -> None:
         if not self._is_throttled or underlying not in self._published:

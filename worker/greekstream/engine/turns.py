@@ -34,10 +34,8 @@ class Turns:
         self._refitting: OrderedDict[str, Steps[None]] = OrderedDict()
 
     @property
-    def has_work(self) -> bool:
-        return (
-            bool(self._queue or self._refitting) or self._schedule.has_due or self._refits.has_due
-        )
+    def waiting(self) -> int:
+        return len(self._queue) + len(self._refitting) + self._schedule.due + self._refits.has_due
 
     def take(self, now: int, flush: bool, until: Callable[[], bool]) -> Iterator[Repricing]:
         queue, refitting = self._queue, self._refitting

@@ -19,6 +19,9 @@ from greekstream.settings import Settings
 # is the cheap part, and what lets old ticks be skipped; the limit keeps prices coming.
 _READING_PER_PRICING = 10
 _LEAST_READING_SECONDS = 0.1
+# Pricing stops for new ticks once each waiting underlying can have had a turn. Sooner would only
+# make batches small, since a newcomer waits behind them anyway.
+_SECONDS_EACH, _LONGEST_SECONDS = 0.0007, 0.1
 
 
 class MainLoop:
@@ -56,8 +59,9 @@ class MainLoop:
             if assignment.is_revoked:
                 return
             await self._read(records, assignment)
-            if not self._should_read_on(assignment):
-                await self._reprice_and_publish()
+            is_behind = self._conflates and self._ticks.is_behind(assignment)
+            if not is_behind or monotonic() >= self._price_by:
+                await self._reprice_and_publish(is_behind)
                 await self._ownership.commit_if_due(assignment)
 
     async def _read(self, records: list[ConsumerRecord], assignment: Assignment) -> None:
@@ -94,14 +98,10 @@ class MainLoop:
         intake.end_batch()
         self._had_records_at = monotonic()
 
-    def _should_read_on(self, assignment: Assignment) -> bool:
-        return (
-            self._conflates and monotonic() < self._price_by and self._ticks.is_behind(assignment)
-        )
-
-    async def _reprice_and_publish(self) -> None:
+    async def _reprice_and_publish(self, is_behind: bool) -> None:
         started = monotonic()
-        await self._publisher.publish()
+        seconds = _LONGEST_SECONDS if is_behind else _SECONDS_EACH * max(self._publisher.waiting, 1)
+        await self._publisher.publish(min(seconds, _LONGEST_SECONDS))
         spent = monotonic() - started
         self._price_by = monotonic() + max(_READING_PER_PRICING * spent, _LEAST_READING_SECONDS)
 

@@ -16,6 +16,8 @@ from greekstream.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_FLUSH_SECONDS = 3  # the group waits for it, and the state tells the next owner what is left
+
 
 class Ownership:
     def __init__(
@@ -135,7 +137,7 @@ class Ownership:
             assignment, self.assignment = self.assignment, None
             if assignment is None:
                 return
-            await self._publisher.publish(flush=True)
+            await self._publisher.publish(_FLUSH_SECONDS, flush=True)
             if not self._delivery.can_fence:
                 assignment.mark_handed_over()
             await self._commit(assignment)

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 REBALANCE_TIMEOUT_SECONDS = 60
 _POLL_MS = 25  # also how soon a change to the book, or a price held back, is published
+_TURNS_OF_A_REQUEST = 6  # of the event loop; else each would wait for a slice of pricing
 _SYNC_SECONDS = 0.5
 
 
@@ -166,8 +167,8 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
                 assignment.next_offset[place.partition] = await self._consumer.position(place)
             self._synced_at = monotonic()
         try:
-            if not wait:
-                await asyncio.sleep(0)  # or nothing would fetch
+            for _ in range(0 if wait else _TURNS_OF_A_REQUEST):
+                await asyncio.sleep(0)
             fetched = await self._consumer.getmany(timeout_ms=_POLL_MS if wait else 0)
         except errors.OffsetOutOfRangeError as error:
             await self._skip_to_oldest(assignment, error.args[0])

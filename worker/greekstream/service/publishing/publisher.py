@@ -2,7 +2,8 @@
 
 import dataclasses
 import logging
-from time import perf_counter
+from math import inf
+from time import monotonic, perf_counter
 
 from greekstream import times
 from greekstream.kafka.loop import TimeSlice
@@ -53,12 +54,13 @@ class Publisher:
             self._source_of[settings.positions_topic] = "positions"
         self._notes: list[StateRecord] = []
         self._warnings = Throttle()
+        self._deadline = inf
 
-    async def publish(self, *, flush: bool = False) -> None:
-        """Prices and sends what is due, and with `flush` what is being held back."""
+    async def publish(self, seconds: float, *, flush: bool = False) -> None:
+        """Prices and sends what is due, and with `flush` what is held back, for about so long."""
         if self._in_flight.has_news:
             self.grant_requests()
-        await self.price(times.now(), flush=flush)
+        await self.price(times.now(), monotonic() + seconds, flush=flush)
         if self._rejections and REPORTER in self._delivery.outbox_of:
             await self._report_rejections()
         await self._delivery.send()
@@ -69,28 +71,39 @@ class Publisher:
     @property
     def has_work(self) -> bool:
         """Whether `publish` has left some undone, so that the loop should not wait for ticks."""
-        return self.risk is not None and self.risk.portfolios.is_busy
+        return self.waiting > 0 or (self.risk is not None and self.risk.portfolios.is_busy)
+
+    @property
+    def waiting(self) -> int:
+        return self._engine.waiting
 
     def grant_requests(self) -> None:
         self._notes += self._in_flight.grant(self._engine, self._delivery.outbox_of)
 
-    async def price(self, now: int, *, flush: bool = False) -> None:
+    async def price(self, now: int, deadline: float = inf, *, flush: bool = False) -> None:
         """Prices what is due. Only batches that have filled are sent."""
-        started = perf_counter()
-        for repricing in self._engine.reprice(now, flush=flush):
-            records = self._encode(repricing)
-            self._metrics.pricing_time.observe(perf_counter() - started)
-            outbox = self._delivery.outbox_of[repricing.owner]
-            self._in_flight.published[repricing.page.underlying] = repricing.owner
-            if batch := outbox.extend(self._prices, records, self._headers):
-                batch.quotes += int(repricing.page.starts[-1])
-                if repricing.tick_sent is not None:
-                    batch.ticks_sent.append(repricing.tick_sent)
-            if outbox.full:
-                await outbox.send_full()
-            if self._time_slice.is_over():
-                await self._time_slice.give_way()
+        time_slice, self._deadline = self._time_slice, deadline
+        while True:
             started = perf_counter()
+            for repricing in self._engine.reprice(now, flush=flush, until=self._should_pause):
+                records = self._encode(repricing)
+                self._metrics.pricing_time.observe(perf_counter() - started)
+                outbox = self._delivery.outbox_of[repricing.owner]
+                self._in_flight.published[repricing.page.underlying] = repricing.owner
+                if batch := outbox.extend(self._prices, records, self._headers):
+                    batch.quotes += int(repricing.page.starts[-1])
+                    if repricing.tick_sent is not None:
+                        batch.ticks_sent.append(repricing.tick_sent)
+                if outbox.full:
+                    await outbox.send_full()
+                started = perf_counter()
+            if not self._engine.waiting or monotonic() >= deadline:
+                return
+            if time_slice.is_over():
+                await time_slice.give_way()
+
+    def _should_pause(self) -> bool:
+        return self._time_slice.is_over() or monotonic() >= self._deadline
 
     async def reject(self, letter: DeadLetter, owner: int) -> None:
         outbox = self._delivery.outbox_of[owner]
