@@ -50,10 +50,11 @@ class TopicLog:
 class Stage:
     def __init__(self, address, *, is_apache_kafka=True, name=None, client=None, replicas=1):
         self.name = name or f"t{uuid.uuid4().hex[:10]}"
-        self.topics = {kind: f"{self.name}.{kind.replace('_', '-')}" for kind in KINDS + RISK_KINDS}
+        self.names = {kind: f"{self.name}.{kind.replace('_', '-')}" for kind in KINDS + RISK_KINDS}
+        self.topics = {kind: self.names[kind] for kind in KINDS}  # those that every worker has
         self.client = {"bootstrap.servers": address, "log_level": 0, **(client or {})}
         self.admin = AdminClient(self.client)
-        self.settings = {f"{kind}_topic": topic for kind, topic in self.topics.items()} | {
+        self.settings = {f"{kind}_topic": topic for kind, topic in self.names.items()} | {
             "bootstrap_servers": address,
             "group_id": self.name,
             "partitions": 2,
@@ -74,7 +75,7 @@ class Stage:
 
     def create(self, kind, partitions=None, **config):
         """Sending to a topic, or reading it, creates it as the worker would."""
-        topic = self.topics[kind]
+        topic = self.names[kind]
         if kind not in self._created and self._is_apache_kafka:
             is_table = kind in ("subscriptions", "parameters", "positions", "state")
             count = partitions or (

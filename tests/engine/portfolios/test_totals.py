@@ -171,6 +171,16 @@ def test_a_scenarios_volatility_stops_at_zero():
     assert record["scenarios"]["pnl"][0] == [pytest.approx(at_zero - record["total"]["value"])]
 
 
+def test_a_scenario_in_which_an_option_has_no_price_is_null_and_so_is_the_worst():
+    desk = RiskDesk(CALL, scenario_spot_moves="-0.9,0.1", limits="worst=1e9")
+    desk.market.set_parameters("ACME", dividends=[{"ex_date": "2026-01-05", "amount": 20}])
+    record = desk.tick(100)
+    assert [[change is None for change in row] for row in record["scenarios"]["pnl"]] == [
+        [True, False]
+    ] * 3
+    assert record["breaches"] == [{"measure": "worst", "value": None, "limit": -1e9}]
+
+
 def test_scenarios_can_be_switched_off():
     assert RiskDesk(CALL, scenario_spot_moves="none").tick(100)["scenarios"] is None
 

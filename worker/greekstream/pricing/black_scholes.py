@@ -89,7 +89,7 @@ def standardise(moneyness: float, deviation: float) -> tuple[float, float]:
 
 
 @inlined
-def _out_of_the_money(near: float, deviation: float, density: float) -> tuple[float, float]:
+def out_of_the_money(near: float, deviation: float, density: float) -> tuple[float, float]:
     """The option out of the money, and its smaller leg, as shares of min(asset, cash).
 
     It is worth n(near) (R(near) - R(far)), where near, far = |ln(F / K)| / s -+ s / 2 and R is
@@ -128,7 +128,7 @@ def standard_greeks(
         out[_SCALE, i], out[_REST, i] = split_exp(-0.5 * out[_NEAR, i] * out[_NEAR, i])
     for i in range(strike.size):
         density = finish_exp(NORMAL_PEAK * out[_SCALE, i], out[_REST, i])
-        shares = _out_of_the_money(out[_NEAR, i], out[_DEVIATION, i], density)
+        shares = out_of_the_money(out[_NEAR, i], out[_DEVIATION, i], density)
         out[_TIME_VALUE, i], out[_FAR_LEG, i] = shares
         out[_DENSITY, i] = density
     for i in range(strike.size):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from greekstream.pricing.batch import BookPricer
-from greekstream.pricing.compiler import Flags, Floats, Rows
-from greekstream.pricing.markets import Markets
+from greekstream.pricing.compiler import Flags, Floats, Rows, call
+from greekstream.pricing.markets import Markets, forwards
 from greekstream.pricing.terms import DAY, Model
+from greekstream.risk.european import european_changes
 from greekstream.steps import Steps
 
-# As many scenarios share a kernel call as make about this many prices.
-_EUROPEAN_PRICES_A_STEP, _AMERICAN_PRICES_A_STEP = 16_000, 2_000
+_PRICES_A_CALL = 4_000  # so that scenarios share a call's overhead, and its arrays stay in cache
 
 
 class Grid(NamedTuple):
@@ -38,50 +38,64 @@ class Chains(NamedTuple):
 
 
 def revalue(
-    chains: Chains, markets: Markets, volatility_at: Callable[[Markets], Floats], grid: Grid
+    chains: Chains, markets: Markets, volatility: Floats | Callable[[Markets], Floats], grid: Grid
 ) -> Steps[Floats]:
-    """Each option's change in price, with a row for each scenario. NaN where it has no price.
+    """A row for each option: its change in price under each scenario, or NaN if it has none.
 
     A scenario starts from the volatility that the option would have today at the moved spot.
     """
-    options, today = chains.strike.size, volatility_at(markets)
-    spots = np.multiply.outer(np.add(grid.spot_moves, 1), markets.spot)
-    smiles = np.array([volatility_at(markets._replace(spot=spot)) for spot in spots])
-    volatility = np.empty((grid.size + 1, options))
-    moved = volatility[1:].reshape(len(grid.volatility_moves), len(spots), options)
-    np.add(np.reshape(grid.volatility_moves, (-1, 1, 1)), smiles, out=moved)
-    volatility[0] = today
-    np.maximum(volatility, 0.0, out=volatility)
-
-    # For each field of the markets, a row for today and then one for each scenario.
-    fields = np.empty((5, grid.size + 1, markets.spot.size))
-    fields[:] = np.array(markets[:5])[:, np.newaxis]
-    fields[0, 1:].reshape(-1, *spots.shape)[:] = spots
+    # For each field of the markets, a row for today and then one for each move of the spot.
+    scenes = np.empty((5, 1 + len(grid.spot_moves), markets.spot.size))
+    scenes[:] = np.array(markets[:5])[:, np.newaxis]
+    scenes[0, 1:] *= np.add(grid.spot_moves, 1)[:, np.newaxis]
+    if callable(volatility):
+        smiles = np.array([volatility(markets._replace(spot=spot)) for spot in scenes[0]])
+    else:
+        smiles = np.repeat(volatility[np.newaxis], len(scenes[0]), axis=0)
     if grid.days:
-        _advance(Markets(*fields[:, 1:], *markets[5:]), grid.days * DAY)  # type: ignore[call-arg]
+        _advance(scenes[:, 1:], markets, grid.days * DAY)
+    if chains.model is Model.BACHELIER or chains.is_american.any():
+        return (yield from _by_the_pricer(chains, markets, scenes, smiles, grid))
+    forward = forwards(chains.model, _flattened(scenes, markets))[0].reshape(scenes[0].shape)
+    options = chains.is_call, chains.strike, chains.starts
+    moves = np.array(grid.volatility_moves, np.float64)
+    return (yield from call(european_changes, *options, forward, *scenes[1:3], smiles, moves))
 
-    most = _AMERICAN_PRICES_A_STEP if chains.is_american.any() else _EUROPEAN_PRICES_A_STEP
-    at_once, prices = max(most // max(options, 1), 1), np.empty_like(volatility)
-    for first in range(0, grid.size + 1, at_once):
+
+def _by_the_pricer(
+    chains: Chains, markets: Markets, scenes: Floats, smiles: Floats, grid: Grid
+) -> Steps[Floats]:
+    options, spot_moves = chains.strike.size, len(grid.spot_moves)
+    scene = np.append(0, 1 + np.arange(grid.size) % spot_moves)
+    move = np.append(0.0, np.repeat(grid.volatility_moves, spot_moves))[:, np.newaxis]
+    at_once, prices = max(_PRICES_A_CALL // options, 1), np.empty((scene.size, options))
+    pricer = _repeated(chains, min(at_once, scene.size))
+    for first in range(0, scene.size, at_once):
+        some = slice(first, first + at_once)
         if first:
             yield
-        some = slice(first, first + at_once)
-        spot, years, rate, dividend_yield, now = fields[:, some].reshape(5, -1)
-        table = yield from _repeated(chains, len(prices[some])).price(
-            Markets(spot, years, rate, dividend_yield, now, *markets[5:]), volatility[some].ravel()
-        )
+            if (left := scene.size - first) < at_once:
+                pricer = _repeated(chains, left)
+        volatility = np.maximum(smiles[scene[some]] + move[some], 0.0).ravel()
+        table = yield from pricer.price(_flattened(scenes[:, scene[some]], markets), volatility)
         prices[some] = table.reshape(-1, options)
-    changes: Floats = prices[1:] - prices[0]
+    changes: Floats = (prices[1:] - prices[0]).T
     return changes
 
 
-def _advance(markets: Markets, years: float) -> None:
+def _flattened(scenes: Floats, markets: Markets) -> Markets:
+    spot, years, rate, dividend_yield, now = np.ascontiguousarray(scenes).reshape(5, -1)
+    return Markets(spot, years, rate, dividend_yield, now, markets.ex_dates, markets.amounts)
+
+
+def _advance(scenes: Floats, markets: Markets, years: float) -> None:
     """In place. A chain stops at its expiry, and the spot drops by the dividends on the way."""
-    elapsed = np.minimum(markets.years, years)
+    spot, years_left, _, _, now = scenes
+    elapsed = np.minimum(years_left, years)
     for ex_date, amount in zip(markets.ex_dates, markets.amounts, strict=True):
-        markets.spot[(markets.now < ex_date) & (ex_date <= markets.now + elapsed)] -= amount
-    markets.years[:] -= elapsed
-    markets.now[:] += elapsed
+        spot[(now < ex_date) & (ex_date <= now + elapsed)] -= amount
+    years_left -= elapsed
+    now += elapsed
 
 
 def _repeated(chains: Chains, times: int) -> BookPricer:

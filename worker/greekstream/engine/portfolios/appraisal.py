@@ -86,16 +86,16 @@ class Appraisal:
                 values.doubts.update(*(remarks.warnings for remarks in page.remarks))
         return values
 
-    def changes(self, moment: Moment, grid: Grid) -> Steps[Floats]:
-        """A row for each option: its change in price under each scenario, or NaN."""
-        changes = np.full((len(self._options), grid.size), np.nan)
+    def changes(self, moment: Moment, grid: Grid) -> Steps[list[tuple[Rows, Floats]]]:
+        """The places of the options that are listed, and a row of changes in price for each."""
+        found = []
         for number, run in enumerate((yield from self._current_runs(moment))):
             if number:
                 yield
-            priced, _ = run.locate([each.listing for each in run.listed])
-            if priced.size:
-                changes[priced] = (yield from run.sheet.revalue(moment, grid)).T
-        return changes
+            places, _ = run.locate([each.listing for each in run.listed])
+            if places.size:
+                found.append((places, (yield from run.sheet.revalue(moment, grid))))
+        return found
 
     def _current_runs(self, moment: Moment) -> Steps[list[_Run]]:
         engine, symbol = self._engine, self._underlying

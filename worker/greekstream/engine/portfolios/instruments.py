@@ -157,14 +157,19 @@ class Instruments:
         if listed is None or moment is None:
             return
         ticket = basket.revaluations_begun = basket.revaluations_begun + 1
-        changes = yield from listed.appraisal.changes(moment, self.grid)
+        found = yield from listed.appraisal.changes(moment, self.grid)
         is_held = self.baskets.get(basket.symbol) is basket and basket.listed is listed
         if not is_held or ticket != basket.revaluations_begun:
             return
         own_rows = [basket.rows[STOCK], basket.rows[FUTURE]]
         self.changes[own_rows] = (moment.price or 0.0) * self._spot_moves
-        self.changes[listed.rows] = changes
-        unpriced = listed.rows[np.isnan(changes[:, -1])].tolist()
+        lacks = np.ones(listed.rows.size, np.bool_)
+        for places, changes in found:
+            self.changes[listed.rows[places]], lacks[places] = changes, False
+            if math.isnan(changes[:, -1].sum()):
+                lacks[places] = np.isnan(changes).all(axis=1)
+        unpriced = listed.rows[lacks].tolist()
+        self.changes[unpriced] = math.nan
         basket.unpriced_in_scenarios = {*unpriced, *(own_rows if moment.price is None else ())}
         basket.scenarios_as_of = moment.as_of
 

@@ -20,6 +20,7 @@ from greekstream.engine.portfolios.journal import Journal, digest_of_record
 from greekstream.engine.portfolios.layout import Layout
 from greekstream.engine.portfolios.statement import Standing, draw_up
 from greekstream.engine.portfolios.valuation import Valuation
+from greekstream.messages.formats.risk_json import RiskWriter
 from greekstream.messages.parameters import EVERY_UNDERLYING
 from greekstream.messages.portfolio import PortfolioTerms
 from greekstream.messages.risk_state import RiskNote
@@ -62,7 +63,7 @@ class Portfolios:
     ) -> None:
         self.holdings = Holdings(engine)
         self._engine, self._settings, self._pacing = engine, settings, pacing
-        self._max_bytes = max_record_bytes
+        self._writer = RiskWriter(max_record_bytes)
         self._exchange = ExchangeRates(engine, settings.exchange_rates)
         self._clock, self._journal = MarketClock(), Journal()
         self._watched: set[str] = set()
@@ -204,7 +205,7 @@ class Portfolios:
             valuation.due.add(name)
             return None
         record, self._standings[name] = draw_up(
-            layout, valuation.instruments, [rate.value for rate in rates], self._max_bytes
+            layout, valuation.instruments, [rate.value for rate in rates], self._writer
         )
         if not layout.positions and not layout.is_unfinished:
             del self._standings[name]

@@ -10,7 +10,7 @@ import numpy as np
 
 from greekstream.engine.portfolios.instruments import Instruments
 from greekstream.engine.portfolios.layout import Layout
-from greekstream.messages.formats.risk_json import render_risk
+from greekstream.messages.formats.risk_json import RiskWriter
 from greekstream.messages.portfolio import Limit
 from greekstream.messages.risk import MEASURES, TOTALS, WHOLE_PORTFOLIO, WORST, Excluded
 from greekstream.pricing.compiler import Floats
@@ -30,7 +30,7 @@ def draw_up(
     layout: Layout,
     instruments: Instruments,
     exchange_rates: list[float],
-    max_bytes: int,
+    writer: RiskWriter,
 ) -> tuple[bytes, Standing]:
     rates = np.array(exchange_rates, np.float64)
     sums = add_up(layout.columns, rates, instruments.units, instruments.changes)
@@ -70,7 +70,7 @@ def draw_up(
     standing = Standing(
         [breach["measure"] for breach in breaches], Counter(excluded.values()) if excluded else None
     )
-    return render_risk(heading, templates, rows, rows[:, CASH_DELTA], max_bytes), standing
+    return writer.write(heading, templates, rows, rows[:, CASH_DELTA]), standing
 
 
 def _scenarios(grid: Grid, changes: Floats, as_of: int) -> dict[str, Any]:

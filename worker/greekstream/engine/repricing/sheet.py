@@ -107,8 +107,10 @@ class Sheet:
         return priced if all_finite(values) else _without_failures(priced)
 
     def revalue(self, moment: Moment, grid: Grid) -> Steps[Floats]:
-        """Each option's change in price, with a row for each scenario."""
+        """Each option's change in price, with a column for each scenario."""
         markets = self._markets(moment, self._conditions.level(moment))
+        if self._surface is None and self._fitted is None:
+            return revalue(self._chains, markets, self._volatility, grid)
         return revalue(self._chains, markets, partial(self._volatilities, as_of=moment.as_of), grid)
 
     def _markets(self, moment: Moment, level: Level) -> Markets:

@@ -8,23 +8,10 @@ import numpy as np
 import orjson
 
 from greekstream.messages.formats.forms.form import Form
-from greekstream.messages.formats.forms.parts import Action, Blank, Cells, piece, taped
+from greekstream.messages.formats.forms.parts import Action, Blank, Cells, Part, piece, taped
 from greekstream.messages.priced import Floats
 from greekstream.messages.risk import TOTALS
 from greekstream.times import format_time
-
-_ENTRY = Form(
-    [
-        *piece(0),
-        *(
-            part
-            for row, name in enumerate((*TOTALS, "delta", "gamma"))
-            for part in (b'"%b":' % name.encode(), Blank(Action.DECIMAL, Cells(0, row)), b",")
-        ),
-        *piece(1),
-    ],
-    pieces=2,
-)
 
 
 def underlying_template(symbol: str, spot: float, time: int, warnings: Sequence[str]) -> bytes:
@@ -35,29 +22,33 @@ def underlying_template(symbol: str, spot: float, time: int, warnings: Sequence[
     return taped(orjson.dumps(symbol) + b":{", orjson.dumps(market)[1:])
 
 
-def render_risk(
-    heading: dict[str, Any], templates: list[bytes], rows: Floats, weights: Floats, max_bytes: int
-) -> bytes:
-    """Until it fits, it halves the longer of its lists, keeping the underlyings of most weight."""
-    excluded, underlyings = heading["excluded"], len(templates)
-    start, end = _halves(heading, templates, rows)
-    while len(start) + len(end) > max_bytes and (heading["excluded"] or templates):
-        listed = heading["excluded"]
-        if listed and (len(start) > len(end) or not templates):
-            listed = dict(islice(listed.items(), len(listed) // 2))
-        else:
-            kept = np.sort(np.argsort(-abs(weights), kind="stable")[: len(templates) // 2])
-            templates, rows, weights = [templates[at] for at in kept], rows[kept], weights[kept]
-        omitted = {
-            "excluded": len(excluded) - len(listed),
-            "underlyings": underlyings - len(templates),
-        }
-        heading = heading | {"excluded": listed, "omitted": omitted}
-        start, end = _halves(heading, templates, rows)
-    return start + end
+class RiskWriter:
+    def __init__(self, max_bytes: int) -> None:
+        self._max_bytes = max_bytes
+        figures: list[Part] = []
+        for row, name in enumerate((*TOTALS, "delta", "gamma")):
+            figures += b'"%b":' % name.encode(), Blank(Action.DECIMAL, Cells(0, row)), b","
+        self._entry = Form([*piece(0), *figures, *piece(1), b","], pieces=2)
 
-
-def _halves(heading: dict[str, Any], templates: list[bytes], rows: Floats) -> tuple[bytes, bytes]:
-    entries = b",".join(_ENTRY.fill(len(rows), (rows.T.copy(),), tape=b"".join(templates)))
-    start = orjson.dumps(heading, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
-    return start, b',"underlyings":{%b}}' % entries
+    def write(
+        self, heading: dict[str, Any], templates: list[bytes], rows: Floats, weights: Floats
+    ) -> bytes:
+        """Until it fits, it halves the longer list, and keeps the underlyings of most weight."""
+        excluded, underlyings = len(heading["excluded"]), len(templates)
+        while True:
+            start = orjson.dumps(heading, option=orjson.OPT_SERIALIZE_NUMPY)[:-1]
+            entries = memoryview(self._entry.fill_in_a_row(rows.T.copy(), b"".join(templates)))
+            record = b"".join((start, b',"underlyings":{', entries[:-1], b"}}"))
+            listed = heading["excluded"]
+            if len(record) <= self._max_bytes or not (listed or templates):
+                return record
+            if listed and len(start) > len(entries):
+                listed = dict(islice(listed.items(), len(listed) // 2))
+            else:
+                kept = np.sort(np.argsort(-abs(weights), kind="stable")[: len(templates) // 2])
+                templates, rows, weights = [templates[at] for at in kept], rows[kept], weights[kept]
+            omitted = {
+                "excluded": excluded - len(listed),
+                "underlyings": underlyings - len(templates),
+            }
+            heading = heading | {"excluded": listed, "omitted": omitted}

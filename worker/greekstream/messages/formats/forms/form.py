@@ -33,6 +33,7 @@ Shared: TypeAlias = tuple[int, int, int, int]
 _CELL_BYTES = 48  # more than any action touches for one cell
 _WORD_BYTES = 40  # a word's place in a form's text, with its length
 _NO_TABLE, _NO_LISTS = np.empty((0, 0)), np.empty(0, np.intp)
+_UNSHARED = (0, 0, 0, 0)
 
 
 class Form:
@@ -59,17 +60,30 @@ class Form:
         count: int,
         tables: Tables | tuple[Floats],
         starts: Rows = _NO_LISTS,
-        shared: Shared = (0, 0, 0, 0),
+        shared: Shared = _UNSHARED,
         tape: bytes = b"",
     ) -> list[bytes]:
         """Record i has the lists starts[i]:starts[i + 1], and the next pieces on the tape."""
         if len(tables) == 1:
             tables = (tables[0], _NO_TABLE, _NO_TABLE)
+        ends = self._write(count, tables, starts, shared, tape)
+        out = memoryview(self._out)
+        return [out[start:stop].tobytes() for start, stop in pairwise(ends.tolist())]
+
+    def fill_in_a_row(self, table: Floats, tape: bytes) -> bytes:
+        """One record for each column, end to end."""
+        ends = self._write(
+            table.shape[1], (table, _NO_TABLE, _NO_TABLE), _NO_LISTS, _UNSHARED, tape
+        )
+        return memoryview(self._out)[: ends[-1]].tobytes()
+
+    def _write(
+        self, count: int, tables: Tables, starts: Rows, shared: Shared, tape: bytes
+    ) -> NDArray[np.int64]:
         steps, text, ends = self._steps, self._text, np.empty(count + 1, np.int64)
         while not _fill(steps, text, self._pieces, tables, starts, shared, tape, self._out, ends):
             self._out = bytearray(2 * len(self._out))
-        out = memoryview(self._out)
-        return [out[start:stop].tobytes() for start, stop in pairwise(ends.tolist())]
+        return ends
 
 
 def warm_up() -> None:
