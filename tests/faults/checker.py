@@ -3,11 +3,12 @@
 import json
 from collections import Counter
 
+from tests.faults.portfolios import RiskChecker
 from tests.harness.oracle import european, implied_volatility, rows, years_between
 
 
 class Checker:
-    def __init__(self, stage, *, every_tick, exactly_once):
+    def __init__(self, stage, *, every_tick, exactly_once, has_portfolios=False):
         self.ticks_read = self.records_read = 0
         self._every_tick, self._exactly_once = every_tick, exactly_once
         self.options, self._rates, self._last_ticks, self._newest = {}, {}, {}, {}
@@ -22,6 +23,9 @@ class Checker:
             "prices": self._price,
             "dead_letter": self._dead_letter,
         }
+        self.risk = RiskChecker() if has_portfolios else None
+        if self.risk:
+            readers |= {"positions": self.risk.position, "risk": self.risk.record}
         self._logs = {kind: stage.read_afresh(kind, take) for kind, take in readers.items()}
 
     def add_tick_partition(self, number):
@@ -73,12 +77,15 @@ class Checker:
     @property
     def duplicates(self):
         counts = (*self._published.values(), *self._dead_letters.values())
+        counts += tuple(self.risk.published.values()) if self.risk else ()
         return sum(counts) - len(counts)
 
     def violations(self):
         for log in self._logs.values():
             log.read().clear()
         found = list(self._stale_chains())
+        if self.risk:
+            found += self.risk.violations(self._market_of, self._volatility_of)
         if self._every_tick:
             expiries = {option["expiry"] for option in self.options.values()}
             lost = [t for t in self._good_ticks for e in expiries if (*t, e) not in self._priced]
@@ -89,6 +96,17 @@ class Checker:
         if self._exactly_once and self.duplicates:
             found.append(f"{self.duplicates} records were published twice")
         return found
+
+    def _market_of(self, underlying):
+        if underlying not in self._last_ticks:
+            return None
+        rate = self._rates.get(underlying, self._rates["*"])
+        return self._last_ticks[underlying][1]["price"], self._times[underlying], rate
+
+    def _volatility_of(self, held):
+        if held["id"] in self._quotes:
+            return self._mark(held, self._rates[held["underlying"]])
+        return held.get("volatility")
 
     def _stale_chains(self):
         chains = {}

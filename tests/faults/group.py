@@ -32,11 +32,13 @@ class Group:
         self.session_seconds = settings.get("session_timeout_seconds", 10)
         self.stage = Stage(cluster.address, client=IMPATIENT, replicas=len(cluster.brokers))
         del self.stage.settings["fetch_max_wait_ms"]
-        self.market = Market(self.stage, seed)
+        has_portfolios = settings.get("risk", False)
+        self.market = Market(self.stage, seed, has_portfolios=has_portfolios)
         self.checker = Checker(
             self.stage,
             every_tick=not settings.get("conflate", True),
             exactly_once=settings.get("delivery") == "exactly-once",
+            has_portfolios=has_portfolios,
         )
 
     def __enter__(self):

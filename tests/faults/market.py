@@ -10,6 +10,7 @@ from itertools import count
 
 from confluent_kafka import Producer
 
+from tests.faults.portfolios import Traders
 from tests.harness.oracle import european, years_between
 from tests.harness.stage import NOON, option, partitions_of
 from tests.harness.waiting import until
@@ -25,7 +26,7 @@ _TICKS_A_SECOND = 20
 
 
 class Market:
-    def __init__(self, stage, seed):
+    def __init__(self, stage, seed, *, has_portfolios=False):
         self.ticks_sent, self.partitions = 0, PARTITIONS
         self._stage, self._random, self._numbers = stage, random.Random(seed), count(1)
         self._failures, self._sent_to = [], Counter()
@@ -42,6 +43,8 @@ class Market:
             # Large records are batched in a way of their own.
             for _ in range(4 if number % 4 else 30):
                 self.subscribe(*chain)
+        quoted = [self._chains[name, expiry][0] for name in QUOTED for expiry in EXPIRIES]
+        self._traders = has_portfolios and Traders(self._send, self._random, UNDERLYINGS, quoted)
         self._list_next_underlying()
         self.flush()
 
@@ -152,6 +155,8 @@ class Market:
                     self._move(self._random.choice(active))
                     if self._random.random() < 0.03:
                         self._change()
+                    if self._traders and self._random.random() < 0.05:
+                        self._traders.change()
                 if self._random.random() < 0.015 and len(active) > PARTITIONS:
                     active.pop()
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from confluent_kafka import KafkaException
 
 from tests.faults.group import GROUP_FAULTS, SLOTS, Group
+from tests.faults.portfolios import WITH_PORTFOLIOS
 from tests.faults.proxy import Proxy
 from tests.harness.waiting import until
 from tools.kafka.local import LocalKafka, free_port
@@ -78,7 +79,8 @@ class Rig(ExitStack):
 
     def start(self):
         for number, mode in enumerate(self._modes):
-            self.groups.append(self.enter_context(Group(self.cluster, self._seed + number, **mode)))
+            group = Group(self.cluster, self._seed + number, **WITH_PORTFOLIOS | mode)
+            self.groups.append(self.enter_context(group))
         self._in_each_group(lambda group: group.start(0, 1))
         self._admin = self.groups[0].stage.admin
 

@@ -30,6 +30,7 @@ def suffer(brokers, faults, **settings):
             assert group.checker.violations() == []
             assert group.checker.ticks_read > 300
             assert group.checker.marks > 3
+            assert group.checker.risk.published.total() > 100
         return rig
 
 
