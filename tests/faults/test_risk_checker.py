@@ -1,10 +1,13 @@
 import json
-
-from confluent_kafka import Message
+from types import SimpleNamespace
 
 from tests.engine.portfolios.risk_desk import RiskDesk, stock
 from tests.faults.portfolios import SWAPPED, RiskChecker
 from tests.harness.stage import NOON
+
+
+def message(key, fields):
+    return SimpleNamespace(key=key.encode, value=json.dumps(fields).encode)
 
 
 def test_the_checker_catches_a_stale_total_and_a_half_swapped_one():
@@ -12,8 +15,8 @@ def test_the_checker_catches_a_stale_total_and_a_half_swapped_one():
     desk, checker = RiskDesk(scenario_spot_moves="-0.1,0.1"), RiskChecker()
     desk.hold(held, portfolio=SWAPPED)
     desk.tick(100)
-    checker.position(Message(key=f"{SWAPPED}/ACME".encode(), value=json.dumps(held).encode()))
-    checker.record(Message(value=json.dumps(desk.newest[SWAPPED]).encode()))
+    checker.position(message(f"{SWAPPED}/ACME", held))
+    checker.record(message(SWAPPED, desk.newest[SWAPPED]))
 
     def violations(spot):
         return list(checker.violations(lambda _: (spot, NOON, 0.05), lambda _: None))
