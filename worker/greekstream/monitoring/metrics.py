@@ -58,6 +58,9 @@ class Metrics:
         self.awaiting_tick = self._gauge(
             "options_awaiting_tick", "Options of the whole book whose underlying has no spot."
         )
+        self.style_in_doubt = self._gauge(
+            "options_style_in_doubt", "Options priced as European whose symbols say American."
+        )
         self.unpriced = self._gauge(
             "options_unpriced", "Options of this worker that have a spot but no price.", "reason"
         )

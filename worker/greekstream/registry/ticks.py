@@ -25,7 +25,7 @@ class FramedTicks:
 
     def __init__(self, feed: Feed, client: Client, count: Count | None = None) -> None:
         self.schemas = Schemas(client, partial(open_decoder, feed), count)
-        self._feed, self._known = feed, self.schemas.known
+        self.feed, self._known = feed, self.schemas.known
 
     def decode(self, value: bytes, headers: Headers = ()) -> Ticks:
         """Raises BadRecord, or SchemaPending."""
@@ -34,7 +34,7 @@ class FramedTicks:
         if not headers and (decode := self._known.get(value[:ID_FRAME_BYTES])):
             return decode(value, ID_FRAME_BYTES)
         frame, payload = split(value, headers)
-        return self._feed(value) if frame is None else self.schemas.get(frame)(payload, 0)
+        return self.feed(value) if frame is None else self.schemas.get(frame)(payload, 0)
 
     def foresee(self, records: Iterable[tuple[bytes, Headers]]) -> None:
         """Asks for all of their schemas now, rather than wait for each in its turn."""

@@ -7,11 +7,11 @@ from aiokafka import ConsumerRecord
 
 from greekstream.engine import Engine, Outcome
 from greekstream.messages.decoding import BadRecord, Reason
-from greekstream.messages.feeds import open_feed
 from greekstream.messages.tick import Tick
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
 from greekstream.registry.ticks import FramedTicks
+from greekstream.service.compacted.instruments import Instruments
 from greekstream.settings import Settings
 from greekstream.times import EARLIEST, SECOND, format_time
 
@@ -20,10 +20,15 @@ log = logging.getLogger(__name__)
 
 class Intake:
     def __init__(
-        self, engine: Engine, settings: Settings, metrics: Metrics, framed: FramedTicks
+        self,
+        engine: Engine,
+        settings: Settings,
+        metrics: Metrics,
+        framed: FramedTicks,
+        instruments: Instruments,
     ) -> None:
         self._engine, self._metrics = engine, metrics
-        self._feed = open_feed(settings)
+        self._feed, self._instruments = framed.feed, instruments
         self._decode_framed = framed.decode if settings.schema_registry_url else None
         self._max_skew = round(settings.max_clock_skew_seconds * SECOND)
         self._warnings = Throttle(60)
@@ -37,6 +42,7 @@ class Intake:
             ticks = (fault if decode_framed else _with_advice(fault, value),)
         if not ticks:
             self._engine.outcomes[Outcome.CONTROL] += 1
+            self._instruments.note(record.partition)
         elif record.key is None:
             self._metrics.unkeyed_ticks.inc()
             if self._warnings.allows("unkeyed"):

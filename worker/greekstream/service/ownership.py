@@ -120,7 +120,8 @@ class Ownership:
     async def _commit(self, assignment: Assignment) -> None:
         await self._delivery.settle()
         self._memory.in_flight.commit_begins()
-        await self._delivery.commit(self._publisher.take_state(), assignment.take_uncommitted())
+        state = self._publisher.take_state() + self._follower.instruments.take_state()
+        await self._delivery.commit(state, assignment.take_uncommitted())
         self._commit_at = monotonic() + self._interval
 
     async def stop(self) -> None:

@@ -17,6 +17,7 @@ from greekstream.monitoring.health import Health
 from greekstream.monitoring.logs import Throttle
 from greekstream.monitoring.metrics import Metrics
 from greekstream.service.compacted.follower import Follower
+from greekstream.service.compacted.instruments import Instruments
 from greekstream.service.compacted.replica import Replica
 from greekstream.service.intake import Intake
 from greekstream.service.main_loop import MainLoop
@@ -87,7 +88,8 @@ class Session:
 
         replica = await self._keep_or_replace_replica(cluster, topics)
         signature = [("writer", uuid.uuid4().hex.encode())]
-        follower = Follower(cluster, topics, replica, memory.in_flight, signature)
+        instruments = Instruments(self._registry.ticks.feed)
+        follower = Follower(cluster, topics, replica, memory.in_flight, instruments, signature)
         # Before joining: the group should not wait, with nothing priced, for a book to load.
         await follower.load(time_slice)
 
@@ -101,7 +103,7 @@ class Session:
             if settings.delivery == "exactly-once"
             else AtLeastOnce(destination, ticks.commit)
         )
-        intake = Intake(replica.engine, settings, metrics, self._registry.ticks)
+        intake = Intake(replica.engine, settings, metrics, self._registry.ticks, instruments)
         waits = SchemaWaits(ticks, self._registry.ticks, health)
         publisher = Publisher(replica, memory.in_flight, delivery, destination, time_slice)
         ownership = Ownership(settings, memory, ticks, follower, publisher, delivery, health)
@@ -115,7 +117,7 @@ class Session:
             tasks.create_task(watchdog.keep_time())
             tasks.create_task(watchdog.watch_topics(topics, ticks))
             tasks.create_task(watchdog.watch_readers(topics, follower))
-            tasks.create_task(self._keep_census(replica.engine))
+            tasks.create_task(self._keep_census(replica))
 
     def _fit_batches_to(self, topics: list[Topic]) -> None:
         for topic in topics:
@@ -162,8 +164,9 @@ class Session:
             outcomes=self._metrics.ticks,
         )
 
-    async def _keep_census(self, engine: Engine) -> None:
-        warnings = Throttle(60)
+    async def _keep_census(self, replica: Replica) -> None:
+        engine, in_doubt = replica.engine, replica.styles_in_doubt
+        warnings, hourly = Throttle(60), Throttle(3600)
         while True:
             started = monotonic()
             self._metrics.take_census(engine)
@@ -173,6 +176,13 @@ class Session:
                 log.warning(
                     "a symbol's ticks came on more than one partition; key ticks by underlying",
                     extra={"ticks": changes},
+                )
+            self._metrics.style_in_doubt.set(len(in_doubt))
+            if in_doubt and hourly.allows("style"):
+                log.warning(
+                    "options whose symbols say American are priced as European, as their records "
+                    "spell out the terms and omit exercise; add it, or subscribe them again",
+                    extra={"options": len(in_doubt), "example": next(iter(in_doubt))},
                 )
             await asyncio.sleep(min(max(0.5, (monotonic() - started) / _CENSUS_SHARE), 15))
 

@@ -37,6 +37,7 @@ class DatabentoFeed(MappedFeed):
     """A live session names each instrument once, in a symbol mapping, and then uses its id."""
 
     def __init__(self, aliases: Aliases = None) -> None:
+        self.unsaved: dict[str, str] = {}  # new mappings, for a worker to take and store
         self._stated = dict(aliases or {})
         super().__init__(_MAPPING)
         self.fields |= frozenset(_MAPPED_SYMBOLS)
@@ -50,20 +51,18 @@ class DatabentoFeed(MappedFeed):
             self._learn(message)
         return ticks
 
+    def name(self, instrument: str, symbol: str) -> None:
+        if instrument not in self._stated:
+            self._names[instrument] = self._stated.get(symbol, symbol)
+
     def _learn(self, mapping: dict[str, Any]) -> None:
         instrument = read_symbol(mapping["hd"].get("instrument_id"), "hd.instrument_id")
-        # One of the two is the id itself, when that is what the session asked for or by.
-        field = next(
-            (
-                field
-                for field in _MAPPED_SYMBOLS
-                if mapping.get(field) not in (None, "", instrument)
-            ),
-            None,
-        )
-        if field and instrument not in self._stated:
-            symbol = read_symbol(mapping[field], field)
-            self._names[instrument] = self._stated.get(symbol, symbol)
+        for field in _MAPPED_SYMBOLS:
+            # One of the two is the id itself, when that is what the session asked for or by.
+            if mapping.get(field) not in (None, "", instrument):
+                symbol = self.unsaved[instrument] = read_symbol(mapping[field], field)
+                self.name(instrument, symbol)
+                return
 
     def read_price(self, value: Any, path: str | None) -> float | None:
         price = super().read_price(value, path)

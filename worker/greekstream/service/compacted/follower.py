@@ -14,6 +14,7 @@ from greekstream.kafka.reader import Reader, high_watermarks
 from greekstream.messages.risk_state import RISK_PREFIX
 from greekstream.messages.state import REJECTION, REJECTION_PREFIX
 from greekstream.monitoring.logs import Throttle
+from greekstream.service.compacted.instruments import INSTRUMENT_PREFIX, Instruments
 from greekstream.service.compacted.replica import Replica
 from greekstream.service.publishing.in_flight import REPUBLISH_PREFIX, InFlight
 from greekstream.service.topic_plan import Topics
@@ -28,11 +29,12 @@ class Follower:
         topics: Topics,
         replica: Replica,
         in_flight: InFlight,
+        instruments: Instruments,
         own_headers: Headers,
     ) -> None:
         self.state = Reader(cluster, topics.state)
         self.inputs = Reader(cluster, *topics.inputs)
-        self.replica = replica
+        self.replica, self.instruments = replica, instruments
         self._cluster, self._in_flight = cluster, in_flight
         self._own_headers = tuple(own_headers)
         self._warnings = Throttle()
@@ -87,6 +89,8 @@ class Follower:
                         self.replica.rejections.noted(key, REJECTION.validate_json(value))
                 elif record.headers == self._own_headers:
                     continue
+                elif key.startswith(INSTRUMENT_PREFIX):
+                    self.instruments.restore(key, value)
                 elif key.startswith(REPUBLISH_PREFIX):
                     self._in_flight.restore(key, value)
                 elif key.startswith(RISK_PREFIX):

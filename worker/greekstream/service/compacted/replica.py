@@ -28,7 +28,8 @@ class Replica:
         self.engine, self.rejections = engine, Rejections()
         self._shapes, self._max_record_bytes = [topic.shape for topic in topics], max_record_bytes
         self.portfolios = _portfolios(settings, engine, max_record_bytes) if settings.risk else None
-        self._tables = tables_by_topic(settings, engine, self.portfolios)
+        self.styles_in_doubt: set[str] = set()  # the ids of such subscriptions
+        self._tables = tables_by_topic(settings, engine, self.portfolios, self.styles_in_doubt)
         self._orders = {topic.name: NewestByKey() for topic in topics if topic.partition_count > 1}
         self._next_offsets: dict[tuple[str, int], int] = {}
         self._current_at = time()

@@ -18,10 +18,10 @@ class Table(NamedTuple):
 
 
 def tables_by_topic(
-    settings: Settings, engine: Engine, portfolios: Portfolios | None
+    settings: Settings, engine: Engine, portfolios: Portfolios | None, styles_in_doubt: set[str]
 ) -> dict[str, Table]:
     tables = {
-        settings.subscriptions_topic: _subscriptions(settings, engine),
+        settings.subscriptions_topic: _subscriptions(settings, engine, styles_in_doubt),
         settings.parameters_topic: _parameters(engine),
     }
     if portfolios:
@@ -29,11 +29,24 @@ def tables_by_topic(
     return tables
 
 
-def _subscriptions(settings: Settings, engine: Engine) -> Table:
+def _subscriptions(settings: Settings, engine: Engine, styles_in_doubt: set[str]) -> Table:
     expiry_time = settings.expiry_time_of_day
+
+    def subscribe(key: str | None, value: bytes) -> None:
+        option = decode_subscription(key, value, expiry_time)
+        engine.subscribe(option)
+        if option.style_in_doubt:
+            styles_in_doubt.add(option.id)
+        elif styles_in_doubt:
+            styles_in_doubt.discard(option.id)
+
+    def unsubscribe(key: str) -> None:
+        engine.unsubscribe(key)
+        styles_in_doubt.discard(key)
+
     return Table(
-        lambda key, value: engine.subscribe(decode_subscription(key, value, expiry_time)),
-        engine.unsubscribe,
+        subscribe,
+        unsubscribe,
         lambda key: encode_subscription(held) if (held := engine.book.subscription(key)) else None,
     )
 
