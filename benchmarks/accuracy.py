@@ -14,7 +14,7 @@ import QuantLib as ql  # noqa: N813
 
 from tests.pricing import cases, quantlib, sweeps
 
-FINITE_DIFFERENCES = quantlib.american_by_finite_differences
+ON_A_GRID = partial(sweeps.american_against_a_grid, grid=2400)
 SWEEPS = {
     "Black-Scholes-Merton, mpmath": (sweeps.european_against_mpmath, 40_000),
     "Black-Scholes-Merton, QuantLib": (
@@ -37,12 +37,13 @@ SWEEPS = {
         3_000,
     ),
     "American with cash dividends, QuantLib's grid": (
-        partial(sweeps.american_against, FINITE_DIFFERENCES, cases.with_dividends),
-        300,
+        partial(ON_A_GRID, cases.with_dividends),
+        100,
     ),
+    "The same round an ex-date": (partial(ON_A_GRID, cases.round_an_ex_date), 100),
     "American with two boundaries, QuantLib's grid": (
-        partial(sweeps.american_against, FINITE_DIFFERENCES, cases.with_two_boundaries),
-        300,
+        partial(ON_A_GRID, cases.with_two_boundaries),
+        50,
     ),
     "American implied volatility, repriced": (
         partial(sweeps.american_round_trip, cases.listed_option),

@@ -52,6 +52,24 @@ def with_dividends(random) -> dict:
     return option | {"dividends": [(day, amount) for day in range(first, option["days"], 91)]}
 
 
+def round_an_ex_date(random) -> dict:
+    """In the money, up to three days before an ex-date or just after one, with a fitted carry."""
+    first, volatility = int(random.choice([1, 2, 3, 90])), log_uniform(random, 0.1, 0.8)
+    days, kind = first + int(log_uniform(random, 1, 300)), str(random.choice(["call", "put"]))
+    depth = random.uniform(-0.3, 2) * volatility * math.sqrt(days / 365)
+    amount = log_uniform(random, 0.1, 2.5)
+    return {
+        "option_type": kind,
+        "spot": 100.0,
+        "strike": 100 * math.exp(-side(kind) * depth),
+        "days": days,
+        "rate": random.uniform(0.01, 0.08),
+        "volatility": volatility,
+        "dividend_yield": random.uniform(-0.02, 0.02),
+        "dividends": [(day, amount) for day in range(first, days, 91)],
+    }
+
+
 def with_two_boundaries(random) -> dict:
     option = listed_option(random)
     lower, higher = sorted(random.uniform(-0.05, 0, 2))

@@ -76,14 +76,17 @@ def escrowed_engine(market, dividends: Dividends, time_steps: int, points: int):
     )
 
 
-def american_by_finite_differences(
+def american_on_a_grid(
     option_type, spot, strike, days, rate, volatility, dividend_yield, dividends=(), grid=800
-) -> float:
+) -> dict[str, float]:
     """The escrowed model, extrapolated from two time grids: the engine's error is first order."""
     market = process(spot, rate, dividend_yield, volatility)
+    fine, coarse = (
+        option(option_type, strike, days, escrowed_engine(market, dividends, steps, grid), True)
+        for steps in (grid, grid // 2)
+    )
+    return {"price": 2 * fine.NPV() - coarse.NPV(), "delta": 2 * fine.delta() - coarse.delta()}
 
-    def solve(time_steps: int) -> float:
-        engine = escrowed_engine(market, dividends, time_steps, grid)
-        return option(option_type, strike, days, engine, american=True).NPV()
 
-    return 2 * solve(grid) - solve(grid // 2)
+def american_by_finite_differences(*arguments, **named) -> float:
+    return american_on_a_grid(*arguments, **named)["price"]

@@ -119,6 +119,20 @@ def american_against(reference, make, count: int) -> dict[str, float]:
     return {"price": worst(errors)}
 
 
+def american_against_a_grid(make, count: int, grid: int) -> dict[str, float]:
+    pairs = [
+        (
+            greekstream.price(**in_years(option), exercise="american"),
+            quantlib.american_on_a_grid(**option, grid=grid),
+        )
+        for option in draw(make, count)
+    ]
+    return {
+        name: worst([getattr(ours, name) - theirs[name] for ours, theirs in pairs])
+        for name in ("price", "delta")
+    }
+
+
 def american_round_trip(make, count: int) -> dict[str, float]:
     errors = []
     for option in draw(make, count):

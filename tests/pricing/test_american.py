@@ -46,10 +46,13 @@ def test_futures_match_quantlib_with_the_rate_as_the_yield():
     assert sweeps.american_against(theirs, cases.on_a_future, 25)["price"] < 1e-4
 
 
-@pytest.mark.parametrize("make", [cases.with_dividends, cases.with_two_boundaries])
+@pytest.mark.parametrize(
+    "make", [cases.with_dividends, cases.round_an_ex_date, cases.with_two_boundaries]
+)
 def test_the_lattice_matches_quantlibs_finite_differences(make):
-    errors = sweeps.american_against(quantlib.american_by_finite_differences, make, 12)
-    assert errors["price"] < 5e-3
+    errors = sweeps.american_against_a_grid(make, 8, grid=1000)
+    assert errors["price"] < 1e-3
+    assert errors["delta"] < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numba
@@ -12,6 +13,8 @@ import pytest
 
 import greekstream
 from greekstream.pricing import black_scholes
+from greekstream.pricing.compiler import call
+from greekstream.steps import finish
 
 PROBE = """
 from greekstream.pricing.compiler import kernel
@@ -87,6 +90,32 @@ def test_a_kernel_runs_where_no_cache_can_be_written(package, tmp_path):
     blocked.touch()
     nowhere = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"], str(blocked))
     assert run(RUN_PROBE, PYTHONPATH=str(tmp_path), **nowhere) == [2, 0]
+
+
+def test_only_a_start_that_compiles_says_so(package, tmp_path):
+    place = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    counting = "import logging; logging.Logger.info = lambda *_, **__: print(7)\n" + RUN_PROBE
+    assert run(counting, **place) == [7, 2, 0]
+    assert run(counting, **place) == [2, 1]
+
+
+def test_other_work_goes_on_during_a_first_call_and_later_calls_are_direct():
+    compiled = threading.Event()
+
+    def slow(number):
+        assert compiled.wait(10)
+        return number, threading.current_thread() is threading.main_thread()
+
+    first, second = call(slow, 1), call(slow, 2)
+    next(first), next(second), next(first)
+    compiled.set()
+    assert [finish(first), finish(second)] == [(1, False), (2, True)]
+    assert list(call(slow, 3)) == []
+
+
+def test_a_first_call_that_fails_raises_in_its_caller():
+    with pytest.raises(ZeroDivisionError):
+        finish(call(lambda: 1 / 0))
 
 
 def test_after_warming_up_the_stream_compiles_nothing():

@@ -22,7 +22,7 @@ def european_bounds(
 def american_bounds(
     model: Model, is_call: Flags, strike: Floats, market: ByOption
 ) -> tuple[Floats, Floats]:
-    best = np.empty((len(STANDARD_COLUMNS), strike.size))
+    best = np.zeros((len(STANDARD_COLUMNS), strike.size))
     exercise_at_best(best, np.ones(strike.size, np.bool_), is_call, strike, *market, (0.0, 0.0))
     asset = market.table[SPOT] * np.maximum(_discount(market, YIELD), 1.0)
     return best[PRICE], _upper(

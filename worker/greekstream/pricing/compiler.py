@@ -39,6 +39,7 @@ _ROOT = Path(__file__).parents[2]
 _PATIENCE_SECONDS = 0.001
 
 _first_calls: dict[Hashable, Future[Any]] = {}
+_called: set[Hashable] = set()  # those that are over, which is quicker than asking each
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -71,6 +72,8 @@ def call(
     A process thus compiles only what its book needs, and goes on with the rest meanwhile. `variant`
     tells apart the arguments that reach different kernels.
     """
+    if (function, variant) in _called:
+        return function(*arguments)
     first = _first_calls.get((function, variant))
     if first is None:
         outcome: Future[Result] = Future()
@@ -80,8 +83,8 @@ def call(
         ).start()
         yield from _until_done(outcome)
         return outcome.result()
-    if not first.done():
-        yield from _until_done(first)
+    yield from _until_done(first)
+    _called.add((function, variant))
     return function(*arguments)
 
 

@@ -5,7 +5,7 @@ import math
 from greekstream.pricing.american.methods import Exposure
 from greekstream.pricing.compiler import Flags, Floats, lean_kernel
 from greekstream.pricing.markets import ESCROW, NOW, RATE, SPOT, YEARS, YIELD
-from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, THETA
+from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, THETA, VEGA
 
 
 @lean_kernel
@@ -13,7 +13,7 @@ def exercise_at_best(
     table: Floats, chosen: Flags, is_call: Flags, strike: Floats, market: Floats,
     ex_dates: Floats, amounts: Floats, exposure: Exposure,
 ) -> None:  # fmt: skip
-    """Write the standard columns of the chosen options."""
+    """Write the standard columns of each chosen option that is worth more than the table says."""
     by_rate, by_yield = exposure
     for i in range(strike.size):
         if not chosen[i]:
@@ -25,8 +25,6 @@ def exercise_at_best(
             market[YIELD, i],
         )
         side, carry = (1.0 if is_call[i] else -1.0), rate - dividend_yield
-        for column in range(RHO + 1):
-            table[column, i] = 0.0
         start, asset, duration = 0.0, spot, 0.0
         dividends = ex_dates.size if market[ESCROW, i] > 0.0 else 0
         for dividend in range(dividends + 1):
@@ -41,7 +39,7 @@ def exercise_at_best(
                 price = asset * delta - cash
                 if price > table[PRICE, i]:
                     rho = time * (by_rate * cash - by_yield * asset * delta)
-                    table[PRICE, i], table[DELTA, i] = price, delta
+                    table[PRICE, i], table[DELTA, i], table[VEGA, i] = price, delta, 0.0
                     table[GAMMA, i] = (
                         dividend_yield * delta / (asset * carry) if start < time < end else 0.0
                     )

@@ -13,16 +13,16 @@ from greekstream.pricing.markets import RISKY, SPOT, YEARS, ByOption
 from greekstream.pricing.terms import POINT, PRICE, VEGA, ImpliedStatus, Model
 from greekstream.steps import Steps
 
-_MOST_TRIALS = 80
 _TRIALS_A_STEP = 100
-_TOLERANCE = 1e-12  # relative, in the price
+# Relative, in the price, at each trial. A search that lasts is of a price lost in rounding.
+_TOLERANCES = [1e-12] * 30 + np.geomspace(1e-12, 1e-7, 50).tolist()
 _NARROWEST_BRACKET = 1e-14  # relative, in the volatility
 _LARGEST_STEP = 1e-3  # of the price as a bracket closes, relative to the time value
 _ROUNDING_NOISE = 1e-14
 _OK, _BELOW_BOUND, _ABOVE_BOUND, _NO_TIME_VALUE, _NO_SOLUTION = map(int, ImpliedStatus)
 
 # The rows of the state of a search.
-_TRIAL, _LOW, _HIGH, _CEILING = range(4)
+_TRIAL, _LOW, _HIGH, _LAST_TRIAL, _LAST_VALUE, _CEILING = range(6)
 
 
 def imply_american(
@@ -39,11 +39,11 @@ def imply_american(
     is_normal, pending = model is Model.BACHELIER, options._replace(is_american=searching)
     quotes = prices, lower, searching, state, volatility, status
     left = yield from call(_begin, strike, market.table, upper, is_normal, *quotes)
-    for _ in range(_MOST_TRIALS):
+    for tolerance in _TOLERANCES:
         if not left:
             break
         table = yield from price_american(pending, state[_TRIAL], market)
-        left = yield from call(_improve, table, *quotes)
+        left = yield from call(_improve, table, tolerance, *quotes)
         if left > _TRIALS_A_STEP:
             yield
     return volatility, status
@@ -62,6 +62,7 @@ def _begin(
         # The right to exercise early adds value, so the European volatility is an upper bound.
         state[_TRIAL, i] = min(2.0 / root_years if math.isnan(european) else european, ceiling)
         state[_LOW, i], state[_HIGH, i], state[_CEILING, i] = 0.0, math.inf, ceiling
+        state[_LAST_TRIAL, i] = state[_LAST_VALUE, i] = math.nan
         if not searching[i]:
             continue
         # 100.1 - 100 is not quite 0.1, and the difference must not pass for time value.
@@ -83,7 +84,7 @@ def _begin(
 
 @lean_kernel
 def _improve(
-    table: Floats, prices: Floats, lower: Floats, searching: Flags, state: Floats,
+    table: Floats, tolerance: float, prices: Floats, lower: Floats, searching: Flags, state: Floats,
     volatility: Floats, status: Statuses,
 ) -> int:  # fmt: skip
     """Take in the value of each trial, and choose the next. Returns how many are left."""
@@ -95,7 +96,7 @@ def _improve(
         low = trial if value < target else state[_LOW, i]
         high = trial if value > target else state[_HIGH, i]
         miss, is_closed = abs(value - target), high - low <= _NARROWEST_BRACKET * low
-        if miss <= _TOLERANCE * target or (
+        if miss <= tolerance * target or (
             is_closed and miss <= _LARGEST_STEP * (target - lower[i])
         ):
             volatility[i], status[i] = trial, _OK
@@ -103,9 +104,14 @@ def _improve(
             searching[i] = False
             continue
 
+        # Where tiles are blended, a small vega may be far from the slope of the price.
+        slope, moved = table[VEGA, i] / POINT, trial - state[_LAST_TRIAL, i]
+        if abs(moved) < 1e-3 * trial and miss > 0.01 * abs(state[_LAST_VALUE, i] - target):
+            slope = (value - state[_LAST_VALUE, i]) / moved
+        state[_LAST_TRIAL, i], state[_LAST_VALUE, i] = trial, value
         # Next to the exercise boundary it is the root of the time value that is a straight line.
         root, wanted = math.sqrt(max(value - lower[i], 0.0)), math.sqrt(target - lower[i])
-        following = trial - 2.0 * root * (value - target) / (root + wanted) * POINT / table[VEGA, i]
+        following = trial - 2.0 * root * (value - target) / ((root + wanted) * slope)
         if not max(low, 0.25 * trial) < following < min(high, 4.0 * trial):
             following = 2.0 * low if math.isinf(high) else 0.5 * (low + high)
         state[_TRIAL, i] = min(following, state[_CEILING, i])

@@ -18,8 +18,10 @@ from greekstream.pricing.american.lanes import (
     times_root,
     where_positive,
 )
-from greekstream.pricing.american.mesh import STENCIL
 from greekstream.pricing.compiler import Floats, inlined
+
+_STENCIL = 6  # nodes that a value between nodes is interpolated from
+_MOST_GAINED = 4.0  # by exercise in one step, in costs of delay
 
 
 class Line(NamedTuple):
@@ -81,8 +83,8 @@ def _kink(first: float, before: float, after: float, last: float) -> tuple[float
 
 
 @inlined
-def _next_to_boundary(held: Lanes, cost: Lanes, later: Lanes, diffused: Lanes, p: Lanes) -> Lanes:
-    """The excess at the node next to an exercise boundary that lies between nodes.
+def _missed_at_boundary(held: Lanes, cost: Lanes, later: Lanes, diffused: Lanes, p: Lanes) -> Lanes:
+    """What a step loses at the node next to an exercise boundary that lies between nodes.
 
     p is the chance of a move either way. At x spacings from the boundary the true excess is the
     parabola x^2 cost / 2p. From the nearest node a step gives (x^2 - p (1 - x)^2) cost / 2p, since
@@ -97,8 +99,7 @@ def _next_to_boundary(held: Lanes, cost: Lanes, later: Lanes, diffused: Lanes, p
     moved = lesser(off, cost * 3.0) * x * (1.0 - x) / (x * 1.45 + 0.28)
     # A boundary shows as curvature, so the correction cannot exceed what diffusion added.
     missed = greater(lesser(height * x * x - held + moved, diffused), 0.0)
-    corrected = greater(held + where_positive(height - held, missed), 0.0)
-    return held + where_positive(cost, corrected - held)
+    return where_positive(height - held, missed)
 
 
 @inlined
@@ -119,10 +120,11 @@ def step_back(
         diffused = down * fall - up * drop
         held = (middle - cost) + diffused
         if may_pay and any_below(held, cost * clear):
-            if any_below(lesser(cost, 0.0), greater(held + cost * 0.5, 0.0)):
-                held = _next_to_boundary(held, cost, middle, diffused, p)
-            else:
-                held = held * 0.0
+            gain = greater(0.0 - held, 0.0)
+            if any_below(cost * -0.5, held):
+                gain = greater(_missed_at_boundary(held, cost, middle, diffused, p), gain)
+            # Limited, or at the least cost it would wipe out the correction for a kink.
+            held = held + lesser(gain, greater(cost * _MOST_GAINED, 0.0))
         store(excess, node, held)
         middle, fall = above, drop
     # At the edges the value is linear in the forward, so diffusion does not change it.
@@ -132,15 +134,17 @@ def step_back(
 
 
 @inlined
-def resample(excess: Floats, centre: int, ratio: float, half_width: int, out: Floats) -> None:
-    """The values at nodes that are `ratio` times as far apart, by Lagrange's polynomials."""
+def resample(
+    excess: Floats, centre: int, known: int, ratio: float, half_width: int, out: Floats
+) -> None:
+    """The values at nodes that are `ratio` times as far apart, from `known` to either side."""
     for node in range(-half_width, half_width + 1):
-        start = math.floor(node * ratio) - STENCIL // 2 + 1
+        start = min(max(math.floor(node * ratio) - _STENCIL // 2 + 1, -known), known + 1 - _STENCIL)
         place = node * ratio - start
         value = load(excess, centre) * 0.0
-        for point in range(STENCIL):
+        for point in range(_STENCIL):
             weight = 1.0
-            for other in range(STENCIL):
+            for other in range(_STENCIL):
                 if other != point:
                     weight *= (place - other) * (1.0 / (point - other))
             value = value + load(excess, centre + start + point) * weight

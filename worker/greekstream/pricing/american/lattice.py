@@ -72,14 +72,15 @@ def _solve_together(
     centre, spacing, event = len(nodes) // 2, legs[0, SPACING], EX_DATE
     rise = Line(asset * side, cash * -side)  # the first kink is expiry's
     excess.fill(0.0)
-    _lay_nodes(nodes, centre, int(legs[0, HALF_WIDTH]), problem.risky_spot, sigma * spacing)
+    half_width = int(legs[0, HALF_WIDTH])
+    _lay_nodes(nodes, centre, half_width, problem.risky_spot, sigma * spacing)
 
     for leg in range(len(legs)):
-        half_width = int(legs[leg, HALF_WIDTH])
+        known, half_width = half_width, int(legs[leg, HALF_WIDTH])
         if event == EX_DATE:
             exercise_with_kink(excess, nodes, centre - half_width, centre + half_width, rise, spare)
         elif event == NEW_SPACING:
-            resample(excess, centre, legs[leg, SPACING] / spacing, half_width, spare)
+            resample(excess, centre, known, legs[leg, SPACING] / spacing, half_width, spare)
             excess, spare, spacing = spare, excess, legs[leg, SPACING]
             _lay_nodes(nodes, centre, half_width, problem.risky_spot, sigma * spacing)
 
@@ -88,7 +89,8 @@ def _solve_together(
         up, down = _probabilities(sigma, spacing, step)
         income, interest = small_expm1(dividend_yield * step), small_expm1(rate * step)
         for left in range(steps, 0, -1):
-            half_width = min(half_width, reach(problem, time + left * step, spacing))
+            if left % 4 == 0:
+                half_width = min(half_width, reach(problem, time + left * step, spacing))
             delay = Line(asset * income * side, (owed * income - cash * interest) * side)
             step_back(excess, nodes, centre - half_width, centre + half_width, up, down, delay)
             asset, owed, cash = asset + asset * income, owed + owed * income, cash + cash * interest

@@ -12,7 +12,6 @@ import numpy as np
 from greekstream.pricing.compiler import Floats, inlined
 
 LARGEST_DEVIATION = 12.0  # volatility x sqrt(years)
-STENCIL = 6  # nodes that a value between nodes is interpolated from
 
 # A mesh has a row for each leg: the nodes' spacing and how many there are to either side as it
 # starts, the time at which it ends, its steps, and which of these comes at its end.
@@ -23,7 +22,7 @@ _FEWEST_STEPS, _MOST_STEPS = 48.0, 4096.0  # over the whole life, at the widest 
 _STEPS_LEFT = 24  # when the spacing is halved
 _KINKS_APART = 12  # steps
 _SMOOTHING_STEPS = 7  # after a kink, before every other node can be dropped
-_REACH = 4.1  # standard deviations to either side
+_REACH = 4.2  # standard deviations to either side
 _MOST_SPACINGS = 80
 
 
@@ -112,7 +111,7 @@ def plan(problem: Problem, ex_dates: Floats) -> Floats:
         half_width, count = min(half_width, reach(problem, time, spacing)), count + 1
         pending, unsampled = pending - (event == EX_DATE), unsampled - (event == SAMPLE)
         if event == NEW_SPACING:
-            inner = int((half_width - STENCIL // 2) * spacing / following)
+            inner = int(half_width * spacing / following)
             half_width, spacing, kurtosis = (
                 min(inner, reach(problem, time, following)),
                 following,

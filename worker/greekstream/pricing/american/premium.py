@@ -34,15 +34,18 @@ from greekstream.pricing.american.methods import (
 )
 from greekstream.pricing.american.store import Index
 from greekstream.pricing.compiler import Flags, Floats, inlined, kernel
-from greekstream.pricing.elementary import exp, log_ratio, mills_ratio, normal_density
+from greekstream.pricing.elementary import NORMAL_PEAK, exp, log_ratio, mills_ratio
 from greekstream.pricing.markets import RATE, SPOT, YEARS, YIELD
 from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, VEGA
 
 # The first half of the option's life is sampled evenly in ln t, since near the boundary gamma comes
-# from the first instants, and the second in the root of the time left.
-_EARLY = 32
-_SAMPLES = _EARLY + LATE
-_EARLY_POINTS, _EARLY_WEIGHTS = legendre.leggauss(_EARLY)
+# from the first instants, and the second in the root of the time left. Away from the boundary the
+# first instants count for nothing, and fewer samples do.
+_FEW, _MANY = 16, 32
+_EARLY_POINTS, _EARLY_WEIGHTS = np.hstack([legendre.leggauss(_FEW), legendre.leggauss(_MANY)])
+_NARROW = 2.75  # half the range of ln t
+_GENTLE = 1.5  # a drift over the option's life, in standard deviations
+_SAMPLES = LATE + _MANY
 
 _STENCIL = 6  # rungs that one volatility is interpolated from
 _AT_HAND = 32  # rungs for each of calls and puts, which the options of a chain share
@@ -53,6 +56,8 @@ _NEARLY_NORMAL = 1e-4  # a lognormal volatility; also the relative error that it
 
 # Rows of scratch space. The integrands take the rows of their Greeks, and theta needs none.
 _TIME, _WEIGHT, _LOG_BOUNDARY, _BY_LOG_VOLATILITY, _BY_RATE = range(6, 11)
+_D1, _D2, _PER_DEVIATION, _CASH_RATIO, _ASSET_RATIO = range(11, 16)
+_BOUNDARY, _DENSITY, _DISCOUNT, _YIELD_DISCOUNT = range(16, 20)  # each an exponential
 
 
 @inlined
@@ -90,43 +95,74 @@ def _first_contact(clearance: float, sigma: float, drift: float) -> float:
 
 
 @inlined
-def _place_samples(work: Floats, outline: Floats, years: float, start: float) -> None:
+def _place_samples(
+    work: Floats, outline: Floats, years: float, clearance: float, sigma: float, drift: float
+) -> int:
+    """Returns how many there are."""
+    start = _first_contact(clearance, sigma, drift)
     half_range = 0.5 * log_ratio(0.5 * years, min(start, 0.125 * years))
-    for sample in range(_EARLY):
-        time = 0.5 * exp(half_range * (_EARLY_POINTS[sample] - 1.0))
-        work[_TIME, sample] = years * time
-        work[_WEIGHT, sample] = years * time * half_range * _EARLY_WEIGHTS[sample]
+    is_easy = half_range < _NARROW and drift * math.sqrt(years) < _GENTLE * sigma
+    first, early = (0, _FEW) if is_easy else (_FEW, _MANY)
+    for sample in range(early):
+        point = np.uintp(first + sample)
+        time = 0.5 * exp(half_range * (_EARLY_POINTS[point] - 1.0))
+        work[_TIME, LATE + sample] = years * time
+        work[_WEIGHT, LATE + sample] = years * time * half_range * _EARLY_WEIGHTS[point]
         for row in range(3):
             value = 0.0
             for power in range(POWERS):
                 value = value * time + outline[row, OUTLINE - 1 - power]
-            work[_LOG_BOUNDARY + row, sample] = value
+            work[_LOG_BOUNDARY + row, LATE + sample] = value
     for sample in range(LATE):
-        work[_TIME, _EARLY + sample] = years * LATE_TIMES[sample]
-        work[_WEIGHT, _EARLY + sample] = years * LATE_WEIGHTS[sample]
+        work[_TIME, sample] = years * LATE_TIMES[sample]
+        work[_WEIGHT, sample] = years * LATE_WEIGHTS[sample]
         for row in range(3):
-            work[_LOG_BOUNDARY + row, _EARLY + sample] = outline[row, sample]
+            work[_LOG_BOUNDARY + row, sample] = outline[row, sample]
+    return LATE + early
 
 
 @inlined
 def _integrate(
-    work: Floats, m: float, log_m: float, sigma: float, market: tuple[float, ...]
+    work: Floats, samples: int, m: float, log_m: float, sigma: float, market: tuple[float, ...]
 ) -> tuple[float, float, float, float, float]:
     """The premium p, m dp/dm, m^2 d2p/dm2, sigma dp/dsigma and dp/d(exposed rate)."""
     r, q, rate_exposure, yield_exposure = market
-    for sample in range(_SAMPLES):
-        t, weight = work[_TIME, sample], work[_WEIGHT, sample]
+    # Several passes, since the processor overlaps short iterations better than long ones.
+    for sample in range(samples):
+        t = work[_TIME, sample]
         deviation = sigma * math.sqrt(t)
         per_deviation = 1.0 / deviation
         d2 = (log_m - work[_LOG_BOUNDARY, sample] + (r - q) * t) * per_deviation - 0.5 * deviation
-        d1 = d2 + deviation
-        boundary, discount = exp(work[_LOG_BOUNDARY, sample]), weight * exp(-r * t)
+        work[_D1, sample], work[_D2, sample] = d2 + deviation, d2
+        work[_PER_DEVIATION, sample], work[_BOUNDARY, sample] = (
+            per_deviation,
+            work[_LOG_BOUNDARY, sample],
+        )
+        work[_DENSITY, sample], work[_DISCOUNT, sample] = -0.5 * d2 * d2, -r * t
+        work[_YIELD_DISCOUNT, sample] = -q * t
+    for row in range(_BOUNDARY, _YIELD_DISCOUNT + (q != 0.0)):
+        for sample in range(samples):
+            work[row, sample] = exp(work[row, sample])
+    for sample in range(samples):
+        d1, d2 = abs(work[_D1, sample]), abs(work[_D2, sample])
+        near, far, _ = mills_ratio(min(d1, d2), max(d1, d2))
+        work[_CASH_RATIO, sample], work[_ASSET_RATIO, sample] = (
+            (near, far) if d2 < d1 else (far, near)
+        )
+    for sample in range(samples):
+        t, weight, d1, d2 = (
+            work[_TIME, sample],
+            work[_WEIGHT, sample],
+            work[_D1, sample],
+            work[_D2, sample],
+        )
+        boundary, discount = work[_BOUNDARY, sample], weight * work[_DISCOUNT, sample]
         # One density serves both legs, as m e^(-qt) n(d1) = B e^(-rt) n(d2).
-        cash_density = discount * normal_density(d2)
-        near, far, _ = mills_ratio(min(abs(d1), abs(d2)), max(abs(d1), abs(d2)))
-        cash_ratio, asset_ratio = (near, far) if abs(d2) < abs(d1) else (far, near)
-        cash_tail, asset_tail = cash_density * cash_ratio, boundary * cash_density * asset_ratio
-        whole_asset = weight * m * exp(-q * t)
+        cash_density = discount * NORMAL_PEAK * work[_DENSITY, sample]
+        cash_tail = cash_density * work[_CASH_RATIO, sample]
+        asset_tail = boundary * cash_density * work[_ASSET_RATIO, sample]
+        whole_asset = weight * m * (work[_YIELD_DISCOUNT, sample] if q != 0.0 else 1.0)
+        per_deviation = work[_PER_DEVIATION, sample]
         cash = cash_tail if d2 > 0.0 else discount - cash_tail
         asset = asset_tail if d1 > 0.0 else whole_asset - asset_tail
 
@@ -142,7 +178,7 @@ def _integrate(
         work[VEGA, sample] = by_volatility + by_boundary * work[_BY_LOG_VOLATILITY, sample]
         work[RHO, sample] = by_exposure + by_boundary * work[_BY_RATE, sample]
     premium = slope = curvature = vega = rho = 0.0
-    for sample in range(_SAMPLES):
+    for sample in range(samples):
         premium += work[PRICE, sample]
         slope += work[DELTA, sample]
         curvature += work[GAMMA, sample]
@@ -162,7 +198,7 @@ def add_from_boundaries(
     Returns the option that lacks a rung, or else -1.
     """
     weights, outline = np.empty((2, _STENCIL)), np.empty((3, OUTLINE))
-    work, outlines = np.empty((_BY_RATE + 1, _SAMPLES)), np.empty((2 * _AT_HAND, 2, OUTLINE))
+    work, outlines = np.empty((_YIELD_DISCOUNT + 1, _SAMPLES)), np.empty((2 * _AT_HAND, 2, OUTLINE))
     at_hand, known = np.empty(2 * _AT_HAND), (math.nan, math.nan, math.nan)
     for i in range(start, methods.size):
         if methods[i] != ON_BOUNDARY:
@@ -202,10 +238,9 @@ def add_from_boundaries(
         if clearance <= _ON_THE_BOUNDARY * deviation:
             exercise_now(table, i, side, payoff)
             continue
-        _place_samples(
-            work, outline, years, _first_contact(clearance, sigma, abs(carry) + 0.5 * sigma * sigma)
-        )
-        premium, slope, curvature, vega, rho = _integrate(work, m, log_m, sigma, put)
+        drift = abs(carry) + 0.5 * sigma * sigma
+        samples = _place_samples(work, outline, years, clearance, sigma, drift)
+        premium, slope, curvature, vega, rho = _integrate(work, samples, m, log_m, sigma, put)
         slope = premium - slope if is_call[i] else slope
         # Away from exercise the premium obeys the Black-Scholes equation.
         theta = rate * premium - carry * slope - 0.5 * sigma * sigma * curvature

@@ -18,7 +18,7 @@ from greekstream.pricing.american.methods import (
 )
 from greekstream.pricing.american.premium import add_from_boundaries
 from greekstream.pricing.american.store import keep, new_store
-from greekstream.pricing.american.tiles import add_from_tiles
+from greekstream.pricing.american.tiles import Nudge, add_from_tiles
 from greekstream.pricing.compiler import Flags, Floats, call
 from greekstream.pricing.european import price_european
 from greekstream.pricing.markets import WAIT, ByOption
@@ -39,8 +39,9 @@ from greekstream.steps import Steps
 RUNGS = new_store(2**18, 65_536, ladder.RUNG_SIZE, np.float32)
 TILES = new_store(2**21, 640_000, tiling.TERMS * tiling.POWERS, np.float32)
 
-_OPTIONS_A_STEP, _TILES_A_STEP = 1024, 4
+_OPTIONS_A_STEP, _TILES_A_STEP = 1024, 3
 _BY_RATE, _BY_YIELD, _BY_BOTH = (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)
+_NO_NUDGE = (0.0, 0.0)
 _VOLATILITY_BUMP = 2e-3  # relative
 _TIME_BUMP = 1e-3  # relative to the wait for the next ex-date or expiry
 _BACHELIER = Model.BACHELIER  # an enum lookup is slow for the hot path
@@ -53,10 +54,12 @@ class Options(NamedTuple):
     is_american: Flags
 
 
-def price_american(options: Options, volatility: Floats, market: ByOption) -> Steps[Floats]:
+def price_american(
+    options: Options, volatility: Floats, market: ByOption, nudge: Nudge = _NO_NUDGE
+) -> Steps[Floats]:
     """A row for each standard column. Those that are not `is_american` are priced as Europeans."""
     table = yield from price_european(*options[:3], volatility, market, further=False)
-    yield from make_american(table, options, volatility, market)
+    yield from _add_premium(table, options, volatility, market, _rho_of(options.model), nudge)
     return table
 
 
@@ -66,8 +69,7 @@ def make_american(
     """Turn the columns of those that are `is_american`, in a table of Europeans."""
     further = len(table) > VANNA
     european = table.copy() if further else table
-    exposure = _BY_BOTH if options.model.is_on_forward else _BY_RATE
-    methods = yield from _add_premium(table, options, volatility, market, exposure)
+    methods = yield from _add_premium(table, options, volatility, market, _rho_of(options.model))
     if further and (early := methods != AS_EUROPEAN).any():
         options = options._replace(is_american=early)
         european[RHO] = european[DIVIDEND_RHO]
@@ -76,9 +78,14 @@ def make_american(
         np.copyto(table[VANNA:], np.where(is_exercised, 0.0, greeks), where=early)
 
 
+def _rho_of(model: Model) -> Exposure:
+    return _BY_BOTH if model.is_on_forward else _BY_RATE
+
+
 def _add_premium(
-    table: Floats, options: Options, volatility: Floats, market: ByOption, exposure: Exposure
-) -> Steps[Methods]:
+    table: Floats, options: Options, volatility: Floats, market: ByOption,
+    exposure: Exposure, nudge: Nudge = _NO_NUDGE,
+) -> Steps[Methods]:  # fmt: skip
     """Turn the standard rows of a European table into American ones."""
     model, is_call, strike, is_american = options
     methods, is_normal = np.empty(strike.size, np.int8), model is _BACHELIER
@@ -97,7 +104,7 @@ def _add_premium(
             yield from _from_boundaries(start, table, so_far, *each, exposure, is_normal)
         if needed & ON_TILES:
             yield from _from_tiles(
-                start, market.ex_dates.size, table, so_far, *each, *market[1:], exposure
+                start, market.ex_dates.size, table, so_far, *each, *market[1:], exposure, nudge
             )
     return methods
 
@@ -126,10 +133,12 @@ def _further(
 ) -> Steps[Floats]:
     """Vanna, volga and charm by repricing, and dividend rho from the European's, in rho's row."""
     bump, wait = volatility * _VOLATILITY_BUMP, market.table[WAIT] * _TIME_BUMP
-    above = yield from price_american(options, volatility + bump, market)
-    below = yield from price_american(options, volatility - bump, market)
-    later = yield from price_american(options, volatility, market.after(wait))
-    earlier = yield from price_american(options, volatility, market.after(-wait))
+    above = yield from price_american(options, volatility + bump, market, (_VOLATILITY_BUMP, 0.0))
+    below = yield from price_american(options, volatility - bump, market, (-_VOLATILITY_BUMP, 0.0))
+    later = yield from price_american(options, volatility, market.after(wait), (0.0, _TIME_BUMP))
+    earlier = yield from price_american(
+        options, volatility, market.after(-wait), (0.0, -_TIME_BUMP)
+    )
     if not options.model.is_on_forward:
         yield from _add_premium(european, options, volatility, market, _BY_YIELD)
     per_point = (above - below) / np.where(bump > 0, 2 * bump, 1.0) * POINT

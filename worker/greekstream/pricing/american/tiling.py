@@ -9,11 +9,14 @@ it can be trusted. If not, the box is marked to be split.
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
+from greekstream.pricing.american.grid import Box
 from greekstream.pricing.american.lattice import PAYOUT, RATE, SIGMA, YIELD, solve
 from greekstream.pricing.american.mesh import Problem
 from greekstream.pricing.american.store import MISSING, Index, enter, read_key
@@ -23,15 +26,7 @@ from greekstream.pricing.elementary import exp, normal_cdf
 Tiles = NDArray[np.float32]
 
 SPLIT, EXERCISED = MISSING - 1, MISSING - 2
-DEEPEST_LEVEL = 10
-
-# A request for a tile: the middle of its box, and how far that reaches to either side. The
-# volatility and the payout reach by a factor, and the rest is as in `mesh.Problem`.
-(
-    SIDE, LEVEL, WAIT, WAIT_REACH, LOG_SPOT, SPOT_REACH, LOG_SIGMA, SIGMA_REACH,
-    MID_RATE, MID_YIELD, RATE_REACH, LOG_PAYOUT, PAYOUT_REACH,
-) = range(13)  # fmt: skip
-REQUEST_SIZE = 15  # with the key
+_DEEPEST_LEVEL = 10
 
 POWERS = 6
 VARIABLES = 6  # 1, the time, and the rows of the lattice's markets: a term is the product of two
@@ -54,6 +49,11 @@ _FROM_POWERS: Floats = np.ascontiguousarray(
     polynomial.polyvander(np.linspace(-1, 1, _SPOTS), POWERS - 1), float
 )
 _TO_POWERS: Floats = np.ascontiguousarray(np.linalg.pinv(_FROM_POWERS), float)
+
+
+_to_tuple: Any = to_fixed_tuple
+_BOX_SIZE = len(Box._fields)
+REQUEST_SIZE = _BOX_SIZE + 2  # with its key
 
 
 @kernel
@@ -106,23 +106,20 @@ def make_tile(request: Floats, schedule: Floats, index: Index, tiles: Tiles) -> 
     `schedule` has a row for each dividend and then one for expiry: the years after the first of
     them, and the share of the payout.
     """
-    markets = np.empty((4, _MARKETS))
+    box, markets = Box(*_to_tuple(request, _BOX_SIZE)), np.empty((PAYOUT + 1, _MARKETS))
     for lane in range(_MARKETS):
-        offsets = _DESIGN[lane]
-        markets[SIGMA, lane] = math.exp(request[LOG_SIGMA] + request[SIGMA_REACH] * offsets[SIGMA])
-        markets[RATE, lane] = request[MID_RATE] + request[RATE_REACH] * offsets[RATE]
-        markets[YIELD, lane] = request[MID_YIELD] + request[RATE_REACH] * offsets[YIELD]
-        markets[PAYOUT, lane] = math.exp(
-            request[LOG_PAYOUT] + request[PAYOUT_REACH] * offsets[PAYOUT]
-        )
-    dividends, wait = len(schedule) - 1, request[WAIT] + request[WAIT_REACH]
+        markets[SIGMA, lane] = math.exp(box.log_sigma + box.sigma_reach * _DESIGN[lane, SIGMA])
+        markets[RATE, lane] = box.rate + box.rate_reach * _DESIGN[lane, RATE]
+        markets[YIELD, lane] = box.dividend_yield + box.rate_reach * _DESIGN[lane, YIELD]
+        markets[PAYOUT, lane] = math.exp(box.log_payout + box.payout_reach * _DESIGN[lane, PAYOUT])
+    dividends, wait = len(schedule) - 1, box.wait + box.wait_reach
     ex_dates, shares = np.empty(dividends), np.empty(dividends)
     for dividend in range(dividends):
         ex_dates[dividend], shares[dividend] = wait + schedule[dividend, 0], schedule[dividend, 1]
-    spot, spacing = math.exp(request[LOG_SPOT]), request[SPOT_REACH] / (_SPOTS // 2)
+    spot, spacing = math.exp(box.log_spot), box.spot_reach / (_SPOTS // 2)
     problem = Problem(
-        request[SIDE], wait + schedule[dividends, 0], spot, math.exp(request[LOG_SIGMA]),
-        request[MID_RATE], request[MID_YIELD], _SPOTS, spacing, _TIMES, request[WAIT_REACH],
+        box.side, wait + schedule[dividends, 0], spot, math.exp(box.log_sigma),
+        box.rate, box.dividend_yield, _SPOTS, spacing, _TIMES, box.wait_reach,
     )  # fmt: skip
 
     values, key = np.empty((_SPOTS, _TIMES, _MARKETS)), read_key(request)
@@ -134,8 +131,9 @@ def make_tile(request: Floats, schedule: Floats, index: Index, tiles: Tiles) -> 
     terms = _product(_TO_POWERS.copy(), _product(premiums, _TO_TERMS.copy()))
     fitted = _product(_product(_FROM_POWERS.copy(), terms), _FROM_TERMS.copy())
     gap = spot * spacing * problem.sigma
-    tolerance = spot * (_PRICE_TOLERANCE if dividends else _FINER_TOLERANCE)
-    if request[LEVEL] < DEEPEST_LEVEL and not _fits(premiums, fitted, tolerance, gap):
+    # It falls with the size of the box, which holds the error in each slope steady.
+    tolerance = spot * (_PRICE_TOLERANCE if dividends else _FINER_TOLERANCE) * 0.5**box.level
+    if box.level < _DEEPEST_LEVEL and not _fits(premiums, fitted, tolerance, gap):
         enter(index, len(tiles), key, SPLIT)
         return
     row = enter(index, len(tiles), key, MISSING)
