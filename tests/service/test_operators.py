@@ -1,10 +1,13 @@
 """What operators do to a running system: add partitions, reset offsets, start and stop workers."""
 
+import aiokafka
 import pytest
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
 from confluent_kafka.admin import ConfigResource
 
 from greekstream.kafka.errors import Misconfigured
+from greekstream.kafka.internals import clients
+from greekstream.kafka.loop import run_alone
 from tests.harness.stage import NOON, option
 from tests.harness.waiting import until
 
@@ -53,20 +56,25 @@ def test_offsets_that_another_worker_has_just_committed_do_not_make_a_partition_
     stage.worker(rate=0.05, start_from="latest").ready().stop()
     stage.tick(100.0, partition=1)
     # As in a new group whose other worker was quicker: partition 0 has an offset, and 1 none.
-    forget_offset(stage, partition=1)
+    stage.settings["group_id"] += "-new"
+    run_alone(copy_offset(stage, 0, stage.settings["group_id"]))
     stage.worker(rate=0.05, start_from="latest", conflate=False).ready()
     stage.tick(101.0, partition=1)
     until(lambda: spots(stage) == [101])
 
 
-def forget_offset(stage, partition):
-    """librdkafka cannot delete an offset from Python, so the other one moves to a new group."""
-    old, new = (Consumer(stage.client | {"group.id": f"{stage.name}{end}"}) for end in ("", "-new"))
-    kept = old.committed([TopicPartition(stage.topics["ticks"], 1 - partition)], timeout=30)
-    new.commit(offsets=kept, asynchronous=False)
-    stage.settings["group_id"] += "-new"
-    old.close()
-    new.close()
+async def copy_offset(stage, partition, new_group):
+    place = aiokafka.TopicPartition(stage.topics["ticks"], partition)
+    options = {
+        "bootstrap_servers": stage.settings["bootstrap_servers"],
+        "enable_auto_commit": False,
+    }
+    async with (
+        aiokafka.AIOKafkaConsumer(group_id=stage.name, **options) as old,
+        aiokafka.AIOKafkaConsumer(group_id=new_group, **options) as new,
+    ):
+        new.assign([place])
+        await new.commit(await clients.committed(old, [place]))
 
 
 def set_offsets(stage, places):

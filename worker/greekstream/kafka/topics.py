@@ -15,7 +15,7 @@ from greekstream.kafka.brokers import Brokers
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.creation import COMPACTED, Wanted, create_topics
 from greekstream.kafka.errors import Misconfigured
-from greekstream.kafka.internals.metadata import TopicId, TopicShape
+from greekstream.kafka.internals.metadata import TopicShape
 from greekstream.settings import ClusterSettings
 
 __all__ = ["Topic", "Wanted", "input_table", "open_topics", "output_stream", "output_table"]
@@ -40,7 +40,7 @@ def output_stream(name: str, partitions: int = 1) -> Wanted:
 
 class Topic(NamedTuple):
     name: str
-    id: TopicId  # another, if the topic is deleted and made again
+    id: str  # another, if the topic is deleted and made again
     partition_count: int
     config: Mapping[str, str]  # empty where the broker will not say
 

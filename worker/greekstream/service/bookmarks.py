@@ -12,6 +12,7 @@ from aiokafka import OffsetAndMetadata, TopicPartition
 
 class Bookmark(NamedTuple):
     worker: str
+    topic_id: str  # a commit can outlive its topic, or land on one of the same name
     first_partitions: int  # how many the topic had when the group began; later ones were added
     is_handed_over: bool = False  # all that this worker published has been acknowledged
     # This worker took over from one that failed, whose last batch may still be on its way.
@@ -28,6 +29,11 @@ def read_bookmark(committed: OffsetAndMetadata | None) -> Bookmark | None:
         return Bookmark(**{name: fields[name] for name in Bookmark._fields})
     except (ValueError, KeyError, TypeError):
         return None
+
+
+def is_of_another_topic(committed: OffsetAndMetadata, topic_id: str) -> bool:
+    bookmark = read_bookmark(committed)
+    return bool(bookmark and bookmark.topic_id and topic_id and bookmark.topic_id != topic_id)
 
 
 def first_partitions(committed: Mapping[TopicPartition, OffsetAndMetadata], count: int) -> int:

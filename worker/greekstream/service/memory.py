@@ -3,7 +3,6 @@
 import uuid
 from dataclasses import dataclass, field
 
-from greekstream.kafka.internals.metadata import TopicId
 from greekstream.kafka.sockets import Address
 from greekstream.service.compacted.replica import Replica
 from greekstream.service.publishing.in_flight import InFlight
@@ -17,5 +16,5 @@ class Memory:
     in_flight: InFlight = field(default_factory=InFlight)
     brokers: list[Address] = field(default_factory=list)  # should the bootstrap ones be down
     member_id: str = ""  # or the group would wait out the session of this worker's former self
-    topic_ids: dict[str, TopicId] = field(default_factory=dict)
+    topic_ids: dict[str, str] = field(default_factory=dict)
     replaced_topics: set[str] = field(default_factory=set)  # deleted, since the last take-over

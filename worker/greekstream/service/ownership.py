@@ -70,6 +70,7 @@ class Ownership:
         for start in starts:
             assignment.bookmarks[start.partition] = Bookmark(
                 self._memory.name,
+                self._ticks.topic_id,
                 start.first_partitions,
                 follows_a_failure=start.was_committed and self._was_abandoned(start),
                 replays_until=self._replay_if_reset(start),

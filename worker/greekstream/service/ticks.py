@@ -13,7 +13,12 @@ from greekstream.kafka.internals import clients
 from greekstream.kafka.reader import Commits, Offsets
 from greekstream.kafka.topics import Topic
 from greekstream.monitoring.metrics import Metrics
-from greekstream.service.bookmarks import Bookmark, first_partitions, read_bookmark
+from greekstream.service.bookmarks import (
+    Bookmark,
+    first_partitions,
+    is_of_another_topic,
+    read_bookmark,
+)
 from greekstream.service.memory import Memory
 from greekstream.settings import Settings
 
@@ -67,7 +72,7 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         self.assignment: Assignment | None = None
         self._settings, self._metrics, self._memory = settings, metrics, memory
         self._partition_count = self._shared_out = topic.partition_count
-        self._has_resumed = False
+        self.topic_id, self._has_resumed = topic.id, False
         self._synced_at = 0.0
         self._consumer = cluster.consumer(
             group_id=settings.group_id,
@@ -135,23 +140,22 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         consumer, topic, ours = self._consumer, self._settings.ticks_topic, assignment.partitions
         count = max(self._partition_count, *(n + 1 for n in assignment.numbers), 0)
         every = [TopicPartition(topic, number) for number in range(count)]
-        committed = await clients.committed(consumer, every)
-        first = first_partitions(committed, count)
-        if topic in self._memory.replaced_topics:
-            first = 0  # all of it is new to the group
+        found = await clients.committed(consumer, every)
+        committed = {p: at for p, at in found.items() if not is_of_another_topic(at, self.topic_id)}
+        # All of a topic that was made again is new to the group.
+        is_replaced = topic in self._memory.replaced_topics or committed != found
+        first = 0 if is_replaced else first_partitions(committed, count)
         new = [place for place in ours if place not in committed]
         oldest, ends = await consumer.beginning_offsets(new), await consumer.end_offsets(ours)
 
         def start_of(place: TopicPartition) -> Start:
-            if found := committed.get(place):
-                offset = found.offset
+            if at := committed.get(place):
+                offset = at.offset
             else:
                 # `start_from` is for a new group. Added partitions hold only ticks that it is owed.
                 is_latest = self._settings.start_from == "latest" and place.partition < first
                 offset = (ends if is_latest else oldest)[place]
-            return Start(
-                place.partition, offset, ends[place], bool(found), read_bookmark(found), first
-            )
+            return Start(place.partition, offset, ends[place], bool(at), read_bookmark(at), first)
 
         # A static member comes back with no rebalance, though the topic may have grown meanwhile.
         if not self._has_resumed and set(every[first:]) - committed.keys() - set(ours):

@@ -1,5 +1,6 @@
 """Asks a broker about the cluster, in the version that gives topics' ids if it has that."""
 
+import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -19,9 +20,6 @@ from aiokafka.protocol.types import (
 
 from greekstream.kafka.sockets import Address
 
-TopicId = tuple[int, int]
-NO_ID: TopicId = (0, 0)
-
 _MISSING = (errors.UnknownTopicOrPartitionError, errors.TopicAuthorizationFailedError)
 _TEXT, _NODES, _TAGS = CompactString("utf-8"), CompactArray(Int32), ("tags", TaggedFields)
 _ID = (("id_high", Int64), ("id_low", Int64))
@@ -37,7 +35,7 @@ _TOPIC = (
 
 
 class TopicShape(NamedTuple):
-    id: TopicId  # NO_ID before Kafka 2.8
+    id: str  # empty before Kafka 2.8
     partition_count: int  # 0 while it is being created
 
 
@@ -77,7 +75,7 @@ class AskMetadata(Request[MetadataRequest_v4 | _RequestV10]):  # type: ignore[mi
         if version is MetadataRequest_v4:
             return version(self._topics, self._may_create)
         names = self._topics
-        topics: Any = None if names is None else [(*NO_ID, name, {}) for name in names]
+        topics: Any = None if names is None else [(0, 0, name, {}) for name in names]
         return version(topics, self._may_create, False, False, {})
 
 
@@ -87,9 +85,11 @@ def read_metadata(response: Any) -> Metadata:
     return Metadata(
         {b["node_id"]: Address(b["host"], b["port"]) for b in fields["brokers"]},
         fields["controller_id"],
-        {
-            t["topic"]: TopicShape((t.get("id_high", 0), t.get("id_low", 0)), len(t["partitions"]))
-            for t in topics
-        },
+        {t["topic"]: TopicShape(_id_of(t), len(t["partitions"])) for t in topics},
         {node for t in topics for partition in t["partitions"] for node in partition["replicas"]},
     )
+
+
+def _id_of(topic: dict[str, Any]) -> str:
+    halves = topic.get("id_high", 0), topic.get("id_low", 0)
+    return struct.pack(">qq", *halves).hex() if any(halves) else ""
