@@ -1,4 +1,4 @@
-"""What decoding a framed tick costs, against the same tick as JSON with no registry.
+"""What a framed tick costs, against the same tick as JSON with no registry.
 
 python -m benchmarks.binary_ticks
 """
@@ -6,15 +6,18 @@ python -m benchmarks.binary_ticks
 import statistics
 import sys
 import time
+from collections import Counter
+from itertools import count
 
 import orjson
 
 from benchmarks.kernel import FEWEST_ROUNDS, seconds
+from greekstream.engine import Engine, Pacing
 from greekstream.messages.feeds import FeedSettings, open_feed
 from greekstream.registry.client import Client, Schema
 from greekstream.registry.framing import FIRST_MESSAGE, frame_of
 from greekstream.registry.ticks import FramedTicks, open_decoder
-from greekstream.settings import RegistrySettings
+from greekstream.settings import PricingSettings, RegistrySettings
 from tests.registry.writing import NOON, Protos, avro, avro_bytes, logical, record
 
 TICKS = 200
@@ -63,6 +66,34 @@ def encodings(schema: dict, fields: str, quotes: list[dict]):
     yield "JSON Schema", Schema("JSON", "{}"), list(map(orjson.dumps, quotes))
 
 
+def decoding(decode, values: list[bytes]):
+    return lambda: [decode(value) for value in values]
+
+
+def taking_in(decode, values: list[bytes]):
+    """Decoding, and the engine's noting of the tick. Neither Kafka nor pricing is counted."""
+    sizes = {"max_record_bytes": 900_000, "max_idle_symbols": TICKS}
+    engine = Engine(PricingSettings(), Pacing(), **sizes, outcomes=Counter())
+    engine.own([0])
+    offsets = count()
+
+    def take_in():
+        for value in values:
+            for tick in decode(value):
+                engine.accept(tick, 0, next(offsets), NOON, NOON)
+
+    return take_in
+
+
+def ratio(ours, peer, duration: float) -> str:
+    rounds, deadline = [], time.monotonic() + duration
+    while len(rounds) < FEWEST_ROUNDS or time.monotonic() < deadline:
+        rounds.append((seconds(ours), seconds(peer)))
+    median = statistics.median(mine / theirs for mine, theirs in rounds)
+    mine, theirs = (statistics.median(each) / TICKS * 1e6 for each in zip(*rounds, strict=True))
+    return f"{mine:5.2f} µs against {theirs:5.2f}, {median:4.2f}x"
+
+
 def compare(title: str, settings: FeedSettings, schema: dict, fields: str, make, duration) -> None:
     feed, quotes = open_feed(settings), [make(number) for number in range(TICKS)]
     as_json = list(map(orjson.dumps, quotes))
@@ -70,26 +101,15 @@ def compare(title: str, settings: FeedSettings, schema: dict, fields: str, make,
         framed = FramedTicks(feed, Client(RegistrySettings()))
         framed.schemas.known[frame_of(1)] = open_decoder(feed, written_with, {})
         values = [frame_of(1) + payload for payload in payloads]
-
-        def ours(decode=framed.decode, values=values):
-            return [decode(value, ()) for value in values]
-
-        def peer():
-            return [feed(value) for value in as_json]
-
-        assert ours() == peer()
-        rounds, deadline = [], time.monotonic() + duration
-        while len(rounds) < FEWEST_ROUNDS or time.monotonic() < deadline:
-            rounds.append((seconds(ours), seconds(peer)))
-        low, ratio, high = statistics.quantiles([mine / theirs for mine, theirs in rounds], n=4)
-        mine, theirs = (statistics.median(each) / TICKS * 1e6 for each in zip(*rounds, strict=True))
-        print(
-            f"{f'{name}, {title}':<44} {mine:5.2f} µs against {theirs:5.2f} µs a tick: "
-            f"{ratio:4.2f}x (quartiles {low:.2f} to {high:.2f}), target at most 2x"
+        assert decoding(framed.decode, values)() == decoding(feed, as_json)()
+        alone, whole = (
+            ratio(work(framed.decode, values), work(feed, as_json), duration)
+            for work in (decoding, taking_in)
         )
+        print(f"{f'{name}, {title}':<42} decoded: {alone}; taken in: {whole}; target at most 2x")
 
 
-def main(duration: float = 2) -> None:
+def main(duration: float = 1.5) -> None:
     compare("native", FeedSettings(), NATIVE, NATIVE_FIELDS, quote, duration)
     mapped = FeedSettings(feed_mapping="symbol=symbol,bid=bid,ask=ask,time=time")
     compare("4 of 12 fields by a mapping", mapped, VENDOR, VENDOR_FIELDS, vendors_quote, duration)

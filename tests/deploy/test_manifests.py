@@ -76,12 +76,12 @@ def test_compose_runs_the_kafka_that_the_tests_run():
     assert SERVICES["kafka"]["image"] == f"apache/kafka:{VERSION}"
 
 
-def test_the_registry_profile_points_at_the_registry_that_the_tests_run():
+def test_the_registry_profile_points_at_the_registry_that_the_tests_run(settings_from):
     variables = dict(re.findall(r"^(\w+)=(.*)", (DEPLOY / "registry.env").read_text(), re.M))
     assert variables.keys() < SERVICES["worker"]["environment"].keys()
     registry = SERVICES["registry"]
     port = registry["ports"][0].rpartition(":")[2]
-    assert variables[f"{ENV_PREFIX}SCHEMA_REGISTRY_URL"].startswith(f"http://registry:{port}/")
+    assert settings_from(variables).schema_registry_url.startswith(f"http://registry:{port}/")
     assert registry["image"].endswith(f":{REGISTRY_VERSION}")
 
 

@@ -47,18 +47,18 @@ def protoc_class(name, precision="double"):
 
 
 def read_protobuf(name, value, precision="double"):
-    return _plain(protoc_class(name, precision).FromString(value))
+    return plain(protoc_class(name, precision).FromString(value))
 
 
-def _plain(value):
+def plain(value):
     if isinstance(value, Message):
         assert not UnknownFieldSet(value)
         if value.DESCRIPTOR.name == "Timestamp":
             return _text(value.ToDatetime(UTC))
         if value.DESCRIPTOR.name == "Row":
-            return _plain(value.values)
+            return plain(value.values)
         return {
-            field.name: _plain(getattr(value, field.name))
+            field.name: plain(getattr(value, field.name))
             if not field.has_presence or value.HasField(field.name)
             else None
             for field in value.DESCRIPTOR.fields
@@ -68,8 +68,8 @@ def _plain(value):
     if isinstance(value, str | int | float):
         return value
     if hasattr(value, "items"):
-        return {key: _plain(each) for key, each in value.items()}
-    return list(map(_plain, value))
+        return {key: plain(each) for key, each in value.items()}
+    return list(map(plain, value))
 
 
 def _text(time):

@@ -7,7 +7,7 @@ from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.output import counted, say
 from greekstream.cli.process import stop_on_signal
 from greekstream.cli.watch import SECONDS
-from greekstream.settings import ClusterSettings
+from greekstream.settings import ViewerSettings
 
 
 @click.command(cls=SectionedCommand)
@@ -15,13 +15,13 @@ from greekstream.settings import ClusterSettings
 @click.option("--json", "as_json", is_flag=True, help="Print each record as a line of JSON.")
 @click.option("--once", is_flag=True, help="Show the newest records, and stop.")
 @SECONDS
-@settings_options(ClusterSettings)
+@settings_options(ViewerSettings)
 def risk(
     portfolio: str | None,
     as_json: bool,
     once: bool,
     seconds: float | None,
-    settings: ClusterSettings,
+    settings: ViewerSettings,
 ) -> None:
     """Show the risk topic in the terminal.
 
@@ -34,10 +34,12 @@ def risk(
     """
     from greekstream.kafka.client import follow_table
     from greekstream.kafka.loop import run_alone, unless_stopped
+    from greekstream.registry.writers import Writers
     from greekstream.viewer.latest_risk import LatestRisk
     from greekstream.viewer.risk_terminal import display
 
-    latest, stop = LatestRisk(), threading.Event()
+    writers = Writers(settings)
+    latest, stop = LatestRisk(writers), threading.Event()
     stop_on_signal(stop)
 
     async def follow() -> None:
@@ -45,6 +47,7 @@ def risk(
         with display(latest, portfolio, is_plain=as_json or once) as show:
             async for batch in follow_table(settings, settings.risk_topic):
                 deadline = deadline or monotonic() + (0 if once else seconds or float("inf"))
+                await writers.fetch(message.value for message in batch)
                 for message in batch:
                     name = latest.add(message)
                     if as_json and portfolio in (None, name) and (record := latest.get(name)):

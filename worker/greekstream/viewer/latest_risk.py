@@ -6,10 +6,12 @@ from aiokafka import ConsumerRecord
 
 from greekstream.messages.formats.records import decode_record
 from greekstream.messages.risk import PortfolioRisk
+from greekstream.registry.writers import Writers
 
 
 class LatestRisk:
-    def __init__(self) -> None:
+    def __init__(self, writers: Writers | None = None) -> None:
+        self._writers = writers
         self.published_ms: dict[str, int] = {}  # by portfolio
         self.unreadable = 0
         self._newest: dict[str, bytes | PortfolioRisk] = {}
@@ -26,7 +28,8 @@ class LatestRisk:
     def get(self, name: str) -> PortfolioRisk | None:
         if isinstance(newest := self._newest.get(name), bytes):
             try:
-                newest = self._newest[name] = decode_record(PortfolioRisk, newest)
+                payload = self._writers.unframe(newest) if self._writers else (newest, None)
+                newest = self._newest[name] = decode_record(PortfolioRisk, *payload)
             except ValueError:
                 self.unreadable += 1
                 self._drop(name)
