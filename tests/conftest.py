@@ -23,10 +23,12 @@ def _shared_broker(config):
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
+    from greekstream.calibration.warm_up import warm_up as warm_up_the_fit
     from greekstream.messages import formats
     from greekstream.pricing.warm_up import warm_up
 
     warm_up()  # compiled once here, rather than by every process at once
+    warm_up_the_fit()
     formats.warm_up()
 
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 import greekstream
 from greekstream.calibration.fitter import SurfaceFitter
 from greekstream.calibration.market import Quotes, Stated
+from greekstream.calibration.slices import slice_at
 from greekstream.steps import finish
 from greekstream.times import SECOND, YEAR
 
@@ -83,7 +85,7 @@ def in_days(*days):
 def fitted(markets, quotes, fitter=None, **options):
     fitter = fitter or SurfaceFitter()
     outcome = finish(fitter.refit(markets, quotes, **options))
-    assert not outcome.failures
+    assert not outcome.failures, outcome.failures
     return fitter
 
 
@@ -103,7 +105,36 @@ def are_inside(fits, markets, quotes, chosen=None):
     """A flag for each two-sided quote, among those chosen."""
     flags = []
     for expiry, each in quotes.items():
-        prices = prices_of(fits[expiry], markets[expiry], each)
+        prices = prices_of(slice_at(fits, markets[expiry]), markets[expiry], each)
         scored = each.is_two_sided & (True if chosen is None else chosen[expiry])
         flags.append(((each.bid - 1e-9 <= prices) & (prices <= each.ask + 1e-9))[scored])
     return np.concatenate(flags)
+
+
+def moved_some(quotes, random, share=0.05):
+    """With that share of them moved by 3 to 10 spreads; and which were left alone."""
+    is_moved = random.random(quotes.strike.size) < share
+    spreads = random.uniform(3, 10, is_moved.size) * random.choice([-1, 1], is_moved.size)
+    move = np.nan_to_num(is_moved * spreads * (quotes.ask - quotes.bid))
+    return quotes._replace(bid=quotes.bid + move, ask=quotes.ask + move), ~is_moved
+
+
+def worst_arbitrage(smiles, calendar=True):
+    """Of (smile, years) in order, as a share of the forward, by Black's formula from SciPy."""
+    moneyness = 0.02 * np.sinh(np.linspace(-6.2, 5.7, 1501))  # from 0.7% of the forward to 20 times
+    strike, worst, earlier = np.exp(moneyness), 0.0, 0.0
+    for smile, years in smiles:
+        deviation = smile.volatility(moneyness) * np.sqrt(years)
+        d1 = -moneyness / deviation + deviation / 2
+        calls = ndtr(d1) - strike * ndtr(d1 - deviation)
+        breaches = [np.diff(calls), -np.diff(calls + strike), (earlier - calls) * calendar]
+        for gap in (1, 5, 40):
+            left, middle, right = slice(-2 * gap), slice(gap, -gap), slice(2 * gap, None)
+            share = (strike[right] - strike[middle]) / (strike[right] - strike[left])
+            breaches.append(calls[middle] - share * calls[left] - (1 - share) * calls[right])
+        worst, earlier = np.max([worst, *map(np.max, breaches)]), calls
+    return worst
+
+
+def smiles_of(fits, markets):
+    return [(fit.smile, markets[expiry].years) for expiry, fit in fits.items()]

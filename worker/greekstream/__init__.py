@@ -9,10 +9,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "FittedSurface",
     "RateCurve",
     "Valuation",
     "VolatilitySurface",
     "__version__",
+    "fit_surface",
     "implied_volatility",
     "price",
 ]
@@ -20,6 +22,7 @@ __all__ = [
 __version__: str
 
 if TYPE_CHECKING:
+    from greekstream.calibration.library import FittedSurface, fit_surface
     from greekstream.pricing.curves import RateCurve, VolatilitySurface
     from greekstream.pricing.library import Valuation, implied_volatility, price
 else:
@@ -29,6 +32,8 @@ else:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         if name == "__version__":
             value = import_module("importlib.metadata").version(__name__)
+        elif name in ("FittedSurface", "fit_surface"):
+            value = getattr(import_module("greekstream.calibration.library"), name)
         else:
             value = getattr(import_module("greekstream.pricing.library"), name)
         globals()[name] = value

@@ -6,6 +6,7 @@ from greekstream import __version__
 from greekstream.cli.board import board
 from greekstream.cli.calculator import implied_volatility, price
 from greekstream.cli.demo import demo, simulate
+from greekstream.cli.fit import fit
 from greekstream.cli.parameters import set_parameters
 from greekstream.cli.positions import positions, set_portfolio
 from greekstream.cli.replay import replay
@@ -27,6 +28,7 @@ COMMANDS = (
     board,
     simulate,
     replay,
+    fit,
     price,
     implied_volatility,
 )

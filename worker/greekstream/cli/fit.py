@@ -86,14 +86,14 @@ def fit(
     if spot and len(engine.book.chains) > 1:
         raise UserError(f"{file} has {len(engine.book.chains)} underlyings, and --spot is for one")
 
-    ticks = list(_ticks(chain, spot, reading.as_of, file))
+    ticks = list(as_ticks(chain, spot, reading.as_of, file))
     for offset, tick in enumerate(ticks):
         engine.accept(tick, 0, offset, tick.time or 0, tick.time or 0)
     priced = _fitted(engine, max(tick.time or 0 for tick in ticks))
     _report(engine, priced, as_json, plot, settings)
 
 
-def _ticks(
+def as_ticks(
     chain: "OptionFile", spot: float | None, as_of: int | None, path: Path
 ) -> Iterator[Tick]:
     """The file as a feed would send it."""
@@ -162,7 +162,7 @@ def _report(
     from greekstream.messages.formats import open_encoder
     from greekstream.viewer.fit_table import print_table
 
-    surfaces = [surface for _, _, surface in engine.refits.take_summaries() if surface]
+    surfaces = [surface for _, surface in engine.refits.take_summaries().values() if surface]
     expiries = [(s.underlying, expiry) for s in surfaces for expiry in s.expiries]
     for underlying, each in expiries:
         if each.failure:

@@ -1,5 +1,5 @@
+import math
 import sys
-from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,10 +9,10 @@ import click
 from greekstream import times
 from greekstream.cli.configuration import SectionedCommand, settings_options
 from greekstream.cli.file_options import file_options
+from greekstream.cli.offline import MAX_RECORD_BYTES, open_engine
 from greekstream.cli.output import counted, progress, report_reading, say
 from greekstream.cli.positions import PORTFOLIO, load_positions
 from greekstream.cli.subscriptions import FILE, load_options
-from greekstream.errors import UserError
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.parameters import EVERY_UNDERLYING, Parameters
 from greekstream.messages.position import Position
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from greekstream.engine.portfolios import Portfolios
     from greekstream.files import ReadOptions, TickFile
 
-_MAX_RECORD_BYTES = 1 << 30
 _MOST_NAMED = 5
 
 
@@ -85,25 +84,10 @@ def replay(
     by_underlying = load_parameters(parameters, reading)
     tick_file = load_ticks(ticks, reading, settings)
 
-    from greekstream.engine import Engine, Pacing
     from greekstream.messages.formats import open_encoder
 
-    engine = Engine(
-        settings,
-        Pacing(),
-        max_record_bytes=_MAX_RECORD_BYTES,
-        max_idle_symbols=0,
-        outcomes=Counter(),
-    )
-    engine.own([0])
-    for option in book:
-        engine.subscribe(option)
+    engine = open_engine(settings, book, by_underlying, parameters)
     portfolios = _portfolios(engine, held, settings) if positions else None
-    for underlying, its_parameters in by_underlying.items():
-        try:
-            engine.set_parameters(underlying, its_parameters)
-        except BadRecord as fault:
-            raise UserError(f"{parameters}: {underlying}: {fault}") from None
 
     stocks = {position.underlying for position in held}
     if unused := by_underlying.keys() - engine.book.chains.keys() - stocks - {EVERY_UNDERLYING}:
@@ -120,10 +104,17 @@ def replay(
         for record in filter(None, portfolios.work(now) if portfolios else ()):
             write(record.json + b"\n")
 
+    def refit(until: float) -> None:
+        """As a worker would have while it waited for the next tick."""
+        while (due := engine.refits.next_due) is not None and due <= until:
+            publish(due)
+
     for offset, tick in usable:
         clock = tick.time or reading.as_of or clock
+        refit(until=clock)
         engine.accept(tick, 0, offset, clock, clock)
         publish(clock)
+    refit(until=math.inf)
     publish(clock + round(settings.jump_hold_seconds * times.SECOND))
     sys.stdout.flush()
     _summarise(engine, len(usable))
@@ -134,7 +125,7 @@ def replay(
 def _portfolios(engine: "Engine", held: list[Position], settings: ReplaySettings) -> "Portfolios":
     from greekstream.engine.portfolios import Portfolios, RiskPacing
 
-    portfolios = Portfolios(engine, settings, RiskPacing(), _MAX_RECORD_BYTES)
+    portfolios = Portfolios(engine, settings, RiskPacing(), MAX_RECORD_BYTES)
     portfolios.own([0], 1)
     for position in held:
         portfolios.holdings.put(position.portfolio, position.id, position)

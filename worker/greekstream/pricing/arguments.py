@@ -2,6 +2,7 @@
 
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeGuard
 
@@ -52,6 +53,14 @@ class Request(NamedTuple):
 
     def place(self, row: int) -> str:
         return _place(row, self.shape)
+
+
+class ImpliedMarket(ABC):
+    """A volatility that comes with its own forwards and rates, as a fitted surface does."""
+
+    @abstractmethod
+    def settle(self, request: Request) -> Request:
+        """With the volatilities as `given`, and the market that they belong with."""
 
 
 def read_request(

@@ -13,6 +13,7 @@ from greekstream.pricing.arguments import (
     FINITE,
     NOT_NEGATIVE,
     Dividends,
+    ImpliedMarket,
     Request,
     read_numbers,
     read_request,
@@ -28,6 +29,7 @@ from greekstream.pricing.terms import ImpliedStatus
 from greekstream.steps import finish
 
 Number = TypeVar("Number", float, Floats)
+Surface = VolatilitySurface | ImpliedMarket
 
 
 @dataclass(slots=True)
@@ -54,14 +56,14 @@ class Valuation(Generic[Number]):
 @overload
 def price(
     option_type: str, spot: float, strike: float, years: float, rate: float | RateCurve,
-    volatility: float | VolatilitySurface, dividend_yield: float = ..., *, exercise: str = ...,
+    volatility: float | Surface, dividend_yield: float = ..., *, exercise: str = ...,
     model: str | None = ..., foreign_rate: float | None = ..., dividends: Dividends = ...,
     further_greeks: bool = ...,
 ) -> Valuation[float]: ...
 @overload
 def price(
     option_type: ArrayLike | Sequence[str], spot: ArrayLike, strike: ArrayLike, years: ArrayLike,
-    rate: ArrayLike | RateCurve, volatility: ArrayLike | VolatilitySurface,
+    rate: ArrayLike | RateCurve, volatility: ArrayLike | Surface,
     dividend_yield: ArrayLike = ..., *, exercise: str = ..., model: str | None = ...,
     foreign_rate: ArrayLike | None = ..., dividends: Dividends = ..., further_greeks: bool = ...,
 ) -> Valuation[Floats]: ...
@@ -72,7 +74,7 @@ def price(
     strike: ArrayLike,
     years: ArrayLike,
     rate: ArrayLike | RateCurve,
-    volatility: ArrayLike | VolatilitySurface,
+    volatility: ArrayLike | Surface,
     dividend_yield: ArrayLike = 0.0,
     *,
     exercise: str = "european",
@@ -90,7 +92,8 @@ def price(
         years: To expiry, in years of 365 days.
         rate: Decimal and continuously compounded (0.05), or a `RateCurve`.
         volatility: Decimal and annual (0.20), or a `VolatilitySurface`. Under bachelier it is in
-            the units of the spot.
+            the units of the spot. The result of `fit_surface` also serves, and then its own rates
+            and forwards stand in for `rate`, `dividend_yield`, `foreign_rate` and `dividends`.
         dividend_yield: Decimal and continuously compounded.
         exercise: "european" or "american".
         model: "black-scholes", "black-76", "garman-kohlhagen" or "bachelier". The default is
@@ -102,8 +105,7 @@ def price(
     Raises:
         ValueError: An argument is out of its range. The message names it.
     """
-    surface = volatility if isinstance(volatility, VolatilitySurface) else None
-    stated = 0.0 if isinstance(volatility, VolatilitySurface) else volatility
+    surface, stated = (volatility, 0.0) if isinstance(volatility, Surface) else (None, volatility)
     request = read_request(
         "volatility", read_numbers("volatility", stated, NOT_NEGATIVE), option_type, spot, strike,
         years, rate, dividend_yield, exercise, model, foreign_rate, dividends,
@@ -169,7 +171,9 @@ def implied_volatility(
     return volatility.item()
 
 
-def _on_surface(request: Request, surface: VolatilitySurface) -> Request:
+def _on_surface(request: Request, surface: Surface) -> Request:
+    if isinstance(surface, ImpliedMarket):
+        return surface.settle(request)
     volatility = np.empty(request.strike.size)
     points, which = np.unique(np.column_stack(request.market[:2]), axis=0, return_inverse=True)
     which = np.broadcast_to(which.ravel(), volatility.size)

@@ -54,6 +54,14 @@ class Registry:
         except _Stopped:
             pass
 
+    def prefix_of(self, topic: str, record: str) -> bytes:
+        """For a topic that is opened after the start. Raises RegistryError."""
+        settings = self._settings
+        schema = record_schema(settings.format, record)
+        if topic not in self.prefixes and schema and settings.schema_registry_url:
+            self.prefixes[topic] = prefix_for(self._client, settings, topic, schema)
+        return self.prefixes.get(topic, b"")
+
     def close(self) -> None:
         self.ticks.schemas.close()
 

@@ -63,6 +63,7 @@ class ClusterSettings(Group):
     prices_topic: Topic = Field("options.prices", description="Prices and Greeks.")
     positions_topic: Topic = Field("options.positions", description="Holdings, with `risk`.")
     risk_topic: Topic = Field("options.risk", description="Portfolios' totals, with `risk`.")
+    surfaces_topic: Topic = Field("options.surfaces", description="Fits, once there is one.")
     dead_letter_topic: Topic = Field("options.dead-letters", description="Rejected records.")
     create_topics: bool = Field(True, description="Create missing topics.")
     require_compaction: bool = Field(

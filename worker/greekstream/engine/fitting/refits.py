@@ -5,9 +5,10 @@ interval is of tick time or, should no later tick come, of the clock.
 """
 
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from enum import StrEnum
 
+from greekstream.calibration.warm_up import warm_up
 from greekstream.engine.book import Book
 from greekstream.engine.fitting.surface import LiveSurface, Refitted, newest_offset
 from greekstream.engine.inputs import ParameterBook
@@ -15,6 +16,7 @@ from greekstream.engine.ledger import Ledger
 from greekstream.engine.market.market import Market
 from greekstream.engine.market.quotes import OptionQuotes
 from greekstream.messages.surface import FittedExpiries
+from greekstream.pricing.compiler import call
 from greekstream.steps import Steps
 
 
@@ -31,7 +33,7 @@ class Refits:
         self, book: Book, parameters: ParameterBook, market: Market, ledger: Ledger, interval: int
     ) -> None:
         self.surfaces: dict[str, LiveSurface] = {}  # of our underlyings that ask for a fit
-        self.outcomes: Counter[FitOutcome] = Counter()
+        self._outcomes: Counter[FitOutcome] = Counter()
         self._book, self._parameters, self._market, self._ledger = book, parameters, market, ledger
         self._interval = interval
         self._due_at: dict[str, int] = {}  # by the clock, in order
@@ -53,6 +55,8 @@ class Refits:
 
     def prepare(self, symbol: str, now: int) -> Steps[None]:
         """Before a round, which is where a new fit takes effect: never in the middle of one."""
+        if symbol not in self.surfaces and symbol in self._market.fits:
+            yield from call(warm_up)
         if self._needs_refit_first(symbol, now):
             yield from self.refit(symbol)
         if refitted := self._finished.pop(symbol, None):
@@ -73,7 +77,7 @@ class Refits:
         last, quotes = self._market.fits.get(symbol), self._market.quotes.get(symbol)
         self.surfaces[symbol] = LiveSurface(symbol, inputs, last)
         if last is None or last.basis.digest != inputs.digest:
-            return True
+            return bool(last or quotes)
         if quotes and newest_offset(quotes) != last.basis.offset:  # the last owner had no time to
             self._wait(symbol, now)
         return False
@@ -95,6 +99,7 @@ class Refits:
         spot = market.spots.get(symbol)
         if surface is None or spot is None:
             return
+        yield from call(warm_up)
         self._due_at.pop(symbol, None)
         self._ready.pop(symbol, None)
         chains = [chain for _, chain in sorted(self._book.chains.get(symbol, {}).items())]
@@ -106,7 +111,7 @@ class Refits:
     def _adopt(self, symbol: str, refitted: Refitted, now: int) -> None:
         market, quotes = self._market, self._market.quotes.get(symbol)
         adopted, kept, failures = refitted.outcome
-        self.outcomes.update(dict(zip(FitOutcome, (adopted, kept, len(failures)), strict=True)))
+        self._outcomes.update(dict(zip(FitOutcome, (adopted, kept, len(failures)), strict=True)))
         if refitted.fits.anchors or symbol in market.fits or failures:
             market.fits[symbol] = refitted.fits
             market.unsaved_fits.add(symbol)
@@ -117,11 +122,14 @@ class Refits:
             if quotes and self.surfaces[symbol].invert_again(expiry, quotes):
                 entry.quoted(expiry, 0, now)
 
-    def take_summaries(self) -> Iterator[tuple[int, str, FittedExpiries | None]]:
+    def take_summaries(self) -> dict[str, tuple[int, FittedExpiries | None]]:
+        """By underlying, with its tick partition. None for one that is no longer fitted."""
         summaries, self._summaries = self._summaries, {}
-        for symbol, (partition, summary) in summaries.items():
-            if partition in self._market.owned:
-                yield partition, symbol, summary
+        return summaries
+
+    def take_outcomes(self) -> Counter[FitOutcome]:
+        outcomes, self._outcomes = self._outcomes, Counter()
+        return outcomes
 
     def forget(self, symbol: str) -> None:
         """Its fit stays in the market, and is taken up by the next round."""

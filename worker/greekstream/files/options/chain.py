@@ -206,13 +206,14 @@ class Chain:
         self.report.note_lookalikes(option.underlying for option in options)
         for problem in self._complaints.values():
             self.report.note(f"Not used, here and wherever else it cannot be read: {problem}.")
+        by_volatility = [] if self.needs_quotes else options  # the quotes stand in for it
         remarks = {
             "No volatility, so taken from the parameters": sum(
-                option.volatility is None for option in options
+                option.volatility is None for option in by_volatility
             ),
             f"Volatility above {VOLATILITY.highest_typical:.0%}": sum(
                 VOLATILITY.highest_typical < (option.volatility or 0)
-                for option in options
+                for option in by_volatility
                 if option.model is not Model.BACHELIER
             ),
             "Expiring at midnight UTC (a date with no time would not)": sum(

@@ -12,6 +12,7 @@ from greekstream.messages.formats.shapes import shape_of
 from greekstream.messages.priced import Repricing
 from greekstream.messages.prices import ChainPrices, OptionPrice
 from greekstream.messages.risk import PortfolioRisk
+from greekstream.messages.surface import FittedExpiries
 
 __all__ = ["RecordSchema", "decode_prices"]
 
@@ -26,6 +27,7 @@ MODELS: dict[str, type[BaseModel]] = {
     "chain": ChainPrices,
     "option": OptionPrice,
     "risk": PortfolioRisk,
+    "surface": FittedExpiries,
 }
 LAYOUTS = ("chain", "option")
 _DIGITS_OF_A_SINGLE = 7
