@@ -17,8 +17,10 @@ from greekstream.messages.portfolio import PORTFOLIO_TERMS, REPLACEMENT
 from greekstream.messages.position import POSITION
 from greekstream.messages.prices import ChainPrices, OptionPrice
 from greekstream.messages.risk import PortfolioRisk
-from greekstream.messages.state import MARKS, QUOTE, REJECTION
+from greekstream.messages.risk_state import RISK_NOTE
+from greekstream.messages.state import MARKS, QUOTE, REJECTION, SAVED_FIT
 from greekstream.messages.subscription import SUBSCRIPTION
+from greekstream.messages.surface import FittedExpiries
 from greekstream.messages.tick import TICK
 from greekstream.settings import ClusterSettings, PricingSettings, Settings, WorkerSettings
 from greekstream.settings.registry import RegistrationSettings
@@ -37,12 +39,20 @@ RECORDS = {
     "chain-prices": TypeAdapter(ChainPrices),
     "option-price": TypeAdapter(OptionPrice),
     "portfolio-risk": TypeAdapter(PortfolioRisk),
+    "fitted-expiries": TypeAdapter(FittedExpiries),
     "state-quote": QUOTE,
     "state-marks": MARKS,
+    "state-fit": SAVED_FIT,
+    "state-risk": RISK_NOTE,
     "state-rejection": REJECTION,
 }
 # Those that are published in a format of the user's choice, with their names in `MODELS`.
-PUBLISHED = {"chain-prices": "chain", "option-price": "option", "portfolio-risk": "risk"}
+PUBLISHED = {
+    "chain-prices": "chain",
+    "option-price": "option",
+    "portfolio-risk": "risk",
+    "fitted-expiries": "surface",
+}
 SCHEMA_FORMATS = {
     "protobuf": "application/vnd.google.protobuf;version=3",
     "avro": "application/vnd.apache.avro+json;version=1.9.0",
@@ -55,8 +65,9 @@ CHANNELS = {
     "positions_topic": (["receive"], ["position", "portfolio-terms", "portfolio-replacement"]),
     "risk_topic": (["send"], ["portfolio-risk"]),
     "prices_topic": (["send"], ["chain-prices", "option-price"]),
+    "surfaces_topic": (["send"], ["fitted-expiries"]),
     "dead_letter_topic": (["send"], ["dead-letter"]),
-    "state_topic": (["send", "receive"], ["state-quote", "state-marks", "state-rejection"]),
+    "state_topic": (["send", "receive"], [name for name in RECORDS if name.startswith("state-")]),
 }
 
 

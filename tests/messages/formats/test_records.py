@@ -8,6 +8,7 @@ from pydantic import create_model
 from greekstream.messages.formats import CONTENT_TYPES, record_schema
 from greekstream.messages.formats.records import decode_record, record_encoder, record_headers
 from greekstream.messages.risk import TOTALS, PortfolioRisk
+from greekstream.messages.surface import ExpirySummary, FittedExpiries
 from tests.harness.contract import validator
 from tests.messages.formats.readers import read_avro, read_protobuf
 
@@ -35,7 +36,17 @@ RISK = {
 }
 EMPTY = RISK | {"as_of": None, "scenarios": None, "omitted": None, "breaches": [], "complete": True}
 EMPTY |= {"excluded": {}, "exchange_rates": {}, "underlyings": {}}
-CASES = [(PortfolioRisk, "portfolio-risk", RISK), (PortfolioRisk, "portfolio-risk", EMPTY)]
+STATED = dict.fromkeys(ExpirySummary.model_fields) | {"quotes": 0, "inside": 0, "years": 0.1}
+STATED |= {"expiry": "2030-06-21T20:00:00Z", "volatility_source": "stated", "failure": "few quotes"}
+FITTED = STATED | {"volatility_source": "fit", "as_of": RISK["as_of"], "quotes": 9, "failure": None}
+FITTED |= {"forward": 100.5, "rate": 0.0, "atm_volatility": 0.2, "skew": -0.4}
+SURFACE = {"underlying": "ACME", "as_of": RISK["as_of"], "spot": 100.0, "implied_spot": None}
+SURFACE |= {"expiries": [STATED, FITTED]}
+CASES = [
+    (PortfolioRisk, "portfolio-risk", RISK),
+    (PortfolioRisk, "portfolio-risk", EMPTY),
+    (FittedExpiries, "fitted-expiries", SURFACE),
+]
 READERS = {
     b"application/json": lambda _, value: json.loads(value),
     b"application/x-protobuf": read_protobuf,

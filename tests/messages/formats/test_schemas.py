@@ -29,6 +29,9 @@ NUMBERS = {
     "Totals": TOTALS,
     "UnderlyingRisk": f"{TOTALS} delta gamma spot time warnings",
     "Scenarios": "1 as_of spot_move volatility_move days pnl worst",
+    "FittedExpiries": "1 underlying as_of spot implied_spot expiries",
+    "ExpirySummary": """1 expiry years volatility_source as_of forward rate carry dividend_yield
+        atm_volatility skew quotes inside failure""",
     "Row": "1 values",
     "Breach": "1 measure value limit",
     "Omitted": "1 excluded underlyings",
