@@ -1,16 +1,13 @@
 """The engine's own arrays, through each format and layout."""
 
 from collections import Counter
-from decimal import Decimal
 from itertools import product
-
-import pytest
 
 from greekstream.engine import Engine, Pacing
 from greekstream.messages.parameters import Parameters
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick
-from greekstream.pricing.terms import ALL_COLUMNS, STANDARD_COLUMNS
+from greekstream.pricing.terms import ALL_COLUMNS
 from greekstream.settings import PricingSettings
 from tests.harness.oracle import assert_european
 
@@ -53,21 +50,6 @@ def test_a_book_on_a_curve_and_a_surface_matches_quantlib_tick_after_tick(output
         assert len(options) == 20
         for option in options.values():
             assert_european(option, spot=spot, rate=0.03, volatility=0.3)
-
-
-@pytest.mark.parametrize("digits", [1, 6, 15])
-def test_significant_digits_round_the_prices_and_greeks_and_nothing_else(output, digits):
-    (exact,) = published(output, ladder(0.2345678), [100.123456], rate=0.05)
-    (rounded,) = published(
-        output, ladder(0.2345678), [100.123456], rate=0.05, significant_digits=digits
-    )
-    assert rounded.keys() == exact.keys()
-    for key, option in rounded.items():
-        for name in STANDARD_COLUMNS:
-            value, whole = option.pop(name), exact[key].pop(name)
-            assert len(Decimal(repr(value)).normalize().as_tuple().digits) <= digits
-            assert value == pytest.approx(whole, rel=6 * 10**-digits, abs=1e-280)
-        assert option == exact[key]
 
 
 def test_no_nan_or_infinity_is_published_at_the_extremes(output):

@@ -170,7 +170,8 @@ def _report(
     if not any(each.quotes for _, each in expiries):
         raise UserError("nothing was fitted: an expiry needs a bid and an ask at five strikes")
     if as_json:
-        encode = open_encoder("json", settings.layout, settings.columns)
+        digits = settings.significant_digits
+        encode = open_encoder("json", settings.layout, settings.columns, digits=digits)
         for repricing in priced:
             sys.stdout.buffer.write(b"".join(value + b"\n" for _, value in encode(repricing)))
         sys.stdout.flush()

@@ -94,7 +94,8 @@ def replay(
         say(f"note: no option is on {_some(unused)}, so those parameters are not used")
 
     usable = _usable(engine, tick_file, ticks, reading.skip_bad_rows)
-    encode, write = open_encoder("json", settings.layout, settings.columns), sys.stdout.buffer.write
+    digits, write = settings.significant_digits, sys.stdout.buffer.write
+    encode = open_encoder("json", settings.layout, settings.columns, digits=digits)
     clock = reading.as_of or _time_for_untimed_ticks(tick_file.ticks)
 
     def publish(now: int) -> None:

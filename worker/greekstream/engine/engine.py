@@ -42,7 +42,7 @@ class Engine:
         self.outcomes = outcomes
         self.kept: Container[str] = ()  # symbols with no options that are never dropped as idle
         self._settings, self._pacing, self._max_idle_symbols = settings, pacing, max_idle_symbols
-        self._output = Output(settings.columns, settings.significant_digits, max_record_bytes)
+        self._output = Output(settings.columns, max_record_bytes)
         self._changed: set[str] = set()
         self.forget_market()
 

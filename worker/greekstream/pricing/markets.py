@@ -8,6 +8,7 @@ import numpy as np
 from greekstream.pricing.compiler import Floats, Rows, lean_kernel
 from greekstream.pricing.elementary import exp
 from greekstream.pricing.terms import Model
+from greekstream.times import YEAR
 
 # The rows of a table by option. ESCROW is what the cash dividends until expiry are worth, RISKY the
 # rest of the spot (NaN if none is left), DURATION how fast the escrow falls as the rate rises, and
@@ -17,6 +18,7 @@ SPOT, YEARS, RATE, YIELD, NOW, ESCROW, RISKY, DURATION, WAIT, FORWARD = range(_R
 
 _ON_FORWARD = frozenset(model for model in Model if model.is_on_forward)
 _NO_DIVIDENDS = np.empty(0)
+_COUNTING = np.arange(256)  # a slice of it costs less than a new range
 
 
 class Markets(NamedTuple):
@@ -62,7 +64,7 @@ def by_option(model: Model, markets: Markets, starts: Rows | None = None) -> ByO
     if model in _ON_FORWARD:
         dividend_yield, ex_dates, amounts = rate, _NO_DIVIDENDS, _NO_DIVIDENDS
     if starts is None:
-        starts = np.arange(spot.size + 1)
+        starts = _one_each(spot.size)
     if (
         not starts.size - 1
         == spot.size
@@ -72,9 +74,28 @@ def by_option(model: Model, markets: Markets, starts: Rows | None = None) -> ByO
         == now.size
     ):
         raise ValueError(f"the markets need {starts.size - 1} entries in each column")
-    table = np.empty((_ROWS, starts[-1]))
+    table = np.empty((_ROWS, starts.item(-1)))
     _spread(spot, years, rate, dividend_yield, now, ex_dates, amounts, starts, table)
     return ByOption(table, ex_dates, amounts)
+
+
+def spots_and_years(spot: float, expiries: Floats, as_of: int) -> tuple[Floats, Floats]:
+    """An entry for each expiry. Setting up NumPy's loops would cost more than pricing does."""
+    spots, years = np.empty(len(expiries)), np.empty(len(expiries))
+    _spots_and_years(float(spot), expiries, as_of, spots, years)
+    return spots, years
+
+
+@lean_kernel
+def _spots_and_years(
+    spot: float, expiries: Floats, as_of: int, spots: Floats, years: Floats
+) -> None:
+    for entry in range(expiries.size):
+        spots[entry], years[entry] = spot, (expiries[entry] - as_of) / YEAR
+
+
+def _one_each(count: int) -> Rows:
+    return _COUNTING[: count + 1] if count < len(_COUNTING) else np.arange(count + 1)
 
 
 def forwards(model: Model, markets: Markets) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from greekstream.engine.repricing.parts import Basis, Output, split
 from greekstream.pricing.compiler import Rows
 from greekstream.pricing.terms import Model
 
-_WHOLE = Output((), None, 1 << 40)
+_WHOLE = Output((), 1 << 40)
 
 
 class ChainReader:

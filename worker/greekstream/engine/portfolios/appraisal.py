@@ -26,7 +26,7 @@ from greekstream.risk.scenarios import Grid
 from greekstream.risk.totals import SPOT
 from greekstream.steps import Steps
 
-_OUTPUT = Output(STANDARD_COLUMNS, None, 1 << 20)  # the size only keeps each step short
+_OUTPUT = Output(STANDARD_COLUMNS, 1 << 20)  # the size only keeps each step short
 
 
 class Values(NamedTuple):

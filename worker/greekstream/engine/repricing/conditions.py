@@ -13,7 +13,7 @@ from greekstream.engine.repricing.parts import Part
 from greekstream.messages.priced import Unpriced
 from greekstream.pricing.compiler import Floats, Rows
 from greekstream.pricing.curves import RateCurve
-from greekstream.pricing.markets import Markets, forwards
+from greekstream.pricing.markets import Markets, forwards, spots_and_years
 from greekstream.pricing.terms import Model
 from greekstream.times import YEAR
 
@@ -40,6 +40,9 @@ class Conditions:
         self.model, self._parts, self._inputs = parts[0].model, parts, inputs
         self._expiries = np.array([part.expiry for part in parts], np.float64)
         self._zeros = np.zeros(len(parts))
+        # Shared by every `Markets` given out, and so never written to.
+        self._rate = self._zeros + (inputs.rate if isinstance(inputs.rate, float | int) else 0.0)
+        self._dividend_yield = self._zeros + (inputs.dividend_yield(self.model) or 0.0)
         pays_cash = self.model is Model.BLACK_SCHOLES
         self._ex_times, self._amounts = inputs.cash_dividends if pays_cash else (_NONE, _NONE)
         self.is_fitted = any(part.is_fitted for part in parts)
@@ -64,14 +67,13 @@ class Conditions:
     def stated(self, moment: Moment, level: Level) -> Markets:
         """The same, as if there were no fit."""
         as_of, spot, ex_dates = moment.as_of, level.price, _NONE
-        years = (self._expiries - as_of) / YEAR
         if self._ex_times.size:
             ex_dates = (self._ex_times - as_of) / YEAR
             if level.origin[2] < as_of:
                 spot -= float(self.paid(level.origin[2], as_of))
+        spots, years = spots_and_years(spot, self._expiries, as_of)
         rate, dividend_yield = self._carry(moment, years)
-        zeros = self._zeros
-        return Markets(zeros + spot, years, rate, dividend_yield, zeros, ex_dates, self._amounts)
+        return Markets(spots, years, rate, dividend_yield, self._zeros, ex_dates, self._amounts)
 
     def markets_of_quotes(
         self, moment: Moment, parts: Rows, spot: Floats, spot_time: Floats, time: Floats
@@ -125,13 +127,11 @@ class Conditions:
 
     def _carry(self, moment: Moment, years: Floats) -> tuple[Floats, Floats]:
         """Each part's rate and yield."""
-        stated = self._inputs.rate
+        stated, rate, dividend_yield = self._inputs.rate, self._rate, self._dividend_yield
         if isinstance(stated, RateCurve):
             rate = np.array([stated.rate(tenor) for tenor in years.tolist()])
-        else:
-            rate = self._zeros + (stated or 0.0)
-        dividend_yield = self._zeros + (self._inputs.dividend_yield(self.model) or 0.0)
         if moment.forwards and not self.model.is_on_forward:
+            dividend_yield = dividend_yield.copy()
             self._imply_yields(moment, rate, dividend_yield)
         return rate, dividend_yield
 

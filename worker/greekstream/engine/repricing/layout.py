@@ -106,7 +106,7 @@ class Layout:
             if pages:
                 yield
             pages.append(priced := (yield from sheet.price(moment)))
-            if self._unpriced or priced.page.starts[-1] < sheet.options:
+            if self._unpriced or len(priced.volatility) < sheet.options:
                 self._note_unpriced(priced)
         return pages
 

@@ -18,7 +18,6 @@ from greekstream.pricing.terms import Model
 
 class Output(NamedTuple):
     columns: tuple[str, ...]
-    significant_digits: int | None
     max_bytes: int
 
     @property

@@ -16,7 +16,6 @@ from greekstream.engine.market.spot import Moment
 from greekstream.engine.repricing.layout import Layout
 from greekstream.engine.repricing.parts import Basis, Output, notices
 from greekstream.messages.priced import Page, Remarks, Repricing
-from greekstream.pricing.rounding import round_significant
 from greekstream.times import YEAR
 
 # Yields after each slice of work, with the records of that slice if there are any.
@@ -66,8 +65,6 @@ class Repricer:
             pages = yield from layout.price(section, due, moment, market.quotes.get(symbol))
             records = []
             for page, tick, markets, volatility, values in pages:
-                if self._output.significant_digits:
-                    values = round_significant(values, self._output.significant_digits)
                 is_last = section is layout.sections[-1] and page is pages[-1].page
                 sent = tick_sent if is_last else None
                 records.append(

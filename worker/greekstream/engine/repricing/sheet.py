@@ -17,13 +17,24 @@ from greekstream.messages.priced import Doubt, Listing, Page, Remarks, Unpriced
 from greekstream.messages.state import Origin
 from greekstream.pricing.batch import BookPricer
 from greekstream.pricing.compiler import Floats, Rows
-from greekstream.pricing.markets import Markets, forwards
+from greekstream.pricing.markets import (
+    ESCROW,
+    FORWARD,
+    RATE,
+    SPOT,
+    YEARS,
+    YIELD,
+    Markets,
+    by_option,
+    forwards,
+)
 from greekstream.pricing.scans import all_finite
 from greekstream.pricing.terms import POINT, SMILE_DELTA, Model
 from greekstream.risk.scenarios import Chains, Grid, revalue
 from greekstream.steps import Steps
 
 _SPOT_STEP = 1e-5  # relative, for the slope of the volatility
+_SHOWN = np.array([SPOT, FORWARD, YEARS, RATE, YIELD, ESCROW])
 _UNKNOWN_FORWARD = (Unpriced.MISSING_FORWARD, Unpriced.MISSING_RATE, Unpriced.MISSING_FOREIGN_RATE)
 
 
@@ -58,6 +69,7 @@ class Sheet:
         self._underlying, self._inputs, self._columns = underlying, inputs, columns
         self._listings = listings = [each.listing for each in listed]
         self._conditions = Conditions([each.part for each in listed], inputs)
+        self._is_on_forward = self._conditions.model.is_on_forward
         self._starts = _starts(listings)
         self.options = sum(len(each.part.ids) for each in listed)  # priced or not
         self._strike = np.concatenate([listing.strike for listing in listings])
@@ -149,13 +161,14 @@ class Sheet:
 
     def _shown(self, markets: Markets, level: Level, as_of: int) -> Floats:
         """The rows of MARKET_FIELDS. The spot is as it was quoted, before any dividend."""
-        forward, escrowed = forwards(self._conditions.model, markets)
-        shown = np.array((markets.spot, forward, *markets[1:4], escrowed))
+        shown = by_option(self._conditions.model, markets).table.take(_SHOWN, axis=0)
+        if self._is_on_forward:
+            shown[4] = markets.dividend_yield
         if self._conditions.is_fitted:  # the spot that the options imply
             if markets.amounts.size and level.origin[2] < as_of:
                 shown[::5] += self._conditions.paid(level.origin[2], as_of)
-        elif markets.spot[0] != level.price:
-            shown[0], shown[5] = level.price, escrowed + (level.price - markets.spot)
+        elif markets.spot.item(0) != level.price:
+            shown[0], shown[5] = level.price, shown[5] + (level.price - markets.spot)
         if self._strike.size < self.options or not all_finite(shown):
             unknown = ~np.isfinite(shown)
             shown[unknown] = 0.0
