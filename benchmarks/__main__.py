@@ -7,7 +7,7 @@ from importlib import import_module
 from benchmarks.contender import kafka
 
 IN_PROCESS = ("kernel", "models", "binary_ticks")
-ON_KAFKA = ("throughput", "formats", "latency", "overload", "whole_market", "choices")
+ON_KAFKA = ("throughput", "formats", "latency", "overload", "whole_market", "portfolios", "choices")
 ON_KAFKA += ("quotes", "neighbours", "quoted_market")
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

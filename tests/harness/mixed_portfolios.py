@@ -7,12 +7,12 @@ import pytest
 
 from tests.pricing import quantlib
 
-START = datetime.fromisoformat("2027-01-04T21:00:00Z")
+START = datetime.fromisoformat("2026-01-05T21:00:00Z")
 EURUSD = 1.08
-SPOTS = {"ACME": 101.5, "BOLT": 42.0, "CLN7": 71.25, "SAP": 188.0}
-RATES = {"ACME": 0.045, "BOLT": 0.045, "CLN7": 0.045, "SAP": 0.025}
-VOLATILITIES = {"ACME": 0.28, "BOLT": 0.4, "CLN7": 0.35, "SAP": 0.22}
-BETAS = {"ACME": 1.2, "BOLT": 0.7, "CLN7": -0.1, "SAP": 0.9}
+SPOTS = {"ACME": 101.5, "BOLT": 42.0, "CLN6": 71.25, "SAP": 188.0}
+RATES = {"ACME": 0.045, "BOLT": 0.045, "CLN6": 0.045, "SAP": 0.025}
+VOLATILITIES = {"ACME": 0.28, "BOLT": 0.4, "CLN6": 0.35, "SAP": 0.22}
+BETAS = {"ACME": 1.2, "BOLT": 0.7, "CLN6": -0.1, "SAP": 0.9}
 SAP_YIELD = 0.015
 DIVIDENDS = ((60, 1.5), (151, 1.5))  # ACME's: days, and amount
 SPOT_MOVES = [-0.15, -0.12, -0.09, -0.06, -0.03, 0, 0.03, 0.06, 0.09, 0.12, 0.15]
@@ -38,8 +38,8 @@ EUROPEAN = [
     stock("BOLT", -450, 44.0),
     option("BOLT", "call", 45, 91, 12, 2.1),
     option("ACME", "put", 95, 182, -4, 5.0),
-    option("CLN7", "call", 75, 120, -6, 4.4, multiplier=1000),
-    stock("CLN7", 3, 69.5, type="future", multiplier=1000),
+    option("CLN6", "call", 75, 120, -6, 4.4, multiplier=1000),
+    stock("CLN6", 3, 69.5, type="future", multiplier=1000),
     stock("SAP", 200, 170.0, currency="EUR"),
     option("SAP", "put", 180, 182, 5, 8.0, currency="EUR", volatility=0.26),
 ]
@@ -62,7 +62,7 @@ PARAMETERS = [
     for name, further in {
         "ACME": {"dividends": [{"ex_date": after(d), "amount": cash} for d, cash in DIVIDENDS]},
         "BOLT": {},
-        "CLN7": {"model": "black-76"},
+        "CLN6": {"model": "black-76"},
         "SAP": {"dividend_yield": SAP_YIELD},
     }.items()
 ]
@@ -78,7 +78,7 @@ def _inputs(held, spot_move=0.0, volatility_move=0.0, days=0, rate_move=0.0):
         (datetime.fromisoformat(held["expiry"]) - START).days - days,
         rate,
         held.get("volatility", VOLATILITIES[name]) + volatility_move,
-        {"CLN7": rate, "SAP": SAP_YIELD}.get(name, 0.0),
+        {"CLN6": rate, "SAP": SAP_YIELD}.get(name, 0.0),
         tuple((day - days, cash) for day, cash in DIVIDENDS if name == "ACME"),
     )
 
@@ -103,7 +103,7 @@ def _greeks(held):
         return {"delta": 1, "gamma": 0, "vega": 0, "theta": 0, "rho": 0}
     if "exercise" not in held:
         greeks = quantlib.european(*_inputs(held))
-        is_on_future = held["underlying"] == "CLN7"  # which stays put when the rate moves
+        is_on_future = held["underlying"] == "CLN6"  # which stays put when the rate moves
         return greeks | ({"rho": slope("rate_move", 1e-5) / 100} if is_on_future else {})
     spot = SPOTS[held["underlying"]]
     bend = _price(held, 0.01) - 2 * _price(held) + _price(held, -0.01)

@@ -52,6 +52,12 @@ def add_up(positions: Positions, rates: Floats, units: Floats, changes: Floats) 
     return Sums(*outputs, _add_up(*positions, rates, units, changes, *outputs))
 
 
+def warm_up() -> None:
+    one, first = np.ones(1), np.zeros(1, np.intp)
+    units = np.ones((1, UNIT_COLUMNS))
+    add_up(Positions(first, one, one, first, np.arange(2)), one, units, units)
+
+
 @lean_kernel
 def _add_up(
     instrument: Rows, size: Floats, cost: Floats, currency: Rows, starts: Rows,

@@ -4,13 +4,13 @@ import numpy as np
 
 from greekstream.pricing.markets import Markets
 from greekstream.pricing.terms import Model
+from greekstream.risk import totals
 from greekstream.risk.scenarios import Chains, Grid, revalue
-from greekstream.risk.totals import UNIT_COLUMNS, Positions, add_up
 from greekstream.steps import finish
 
 
 def warm_up() -> None:
-    one, first, starts, no = np.ones(1), np.zeros(1, np.intp), np.arange(2), np.zeros(1, np.bool_)
-    chains, grid = Chains(Model.BLACK_76, no, one, no, starts), Grid((0.0,), (0.0,), 0.0)
-    changes = finish(revalue(chains, Markets(*[one] * 7), one, grid))
-    add_up(Positions(first, one, one, first, starts), one, np.ones((1, UNIT_COLUMNS)), changes)
+    totals.warm_up()
+    one, no = np.ones(1), np.zeros(1, np.bool_)
+    chains = Chains(Model.BLACK_76, no, one, no, np.arange(2))
+    finish(revalue(chains, Markets(*[one] * 7), one, Grid((0.0,), (0.0,), 0.0)))

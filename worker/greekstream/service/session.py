@@ -170,6 +170,8 @@ class Session:
         while True:
             started = monotonic()
             self._metrics.take_census(engine)
+            if replica.portfolios:
+                self._metrics.take_risk_census(replica.portfolios)
             changes = engine.take_partition_changes()
             self._metrics.partition_changes.inc(changes)
             if changes and warnings.allows("partitions"):

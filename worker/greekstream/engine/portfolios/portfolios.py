@@ -24,6 +24,8 @@ from greekstream.messages.formats.risk_json import RiskWriter
 from greekstream.messages.parameters import EVERY_UNDERLYING
 from greekstream.messages.portfolio import PortfolioTerms
 from greekstream.messages.risk_state import RiskNote
+from greekstream.pricing.compiler import call
+from greekstream.risk.totals import warm_up
 from greekstream.settings import RiskSettings
 from greekstream.steps import Steps
 from greekstream.times import SECOND
@@ -67,6 +69,7 @@ class Portfolios:
         self._exchange = ExchangeRates(engine, settings.exchange_rates)
         self._clock, self._journal = MarketClock(), Journal()
         self._watched: set[str] = set()
+        self._is_warm = False
         self._defaults = engine.parameters.inputs(EVERY_UNDERLYING)
         self.own((), 1)
 
@@ -167,6 +170,9 @@ class Portfolios:
         if is_exact:
             moved |= valuation.unrevalued
         yield from valuation.follow(moved, self._clock.read(now), with_scenarios=is_exact)
+        if valuation.due and not self._is_warm:
+            yield from call(warm_up)
+            self._is_warm = True
         due, valuation.due = valuation.due, set()
         for name in sorted(due):
             yield self._record_of(valuation.layouts[name], now)

@@ -47,11 +47,11 @@ class Publisher:
             prefix=destination.prefixes.get(settings.prices_topic, b""),
         )
         self._headers = [*price_headers(settings.format), ("group", settings.group_id.encode())]
-        self._source_of = {getattr(settings, f"{source}_topic"): source for source in SOURCES}
+        # Backwards, as the position topic may share another's name while it is not in use.
+        self._source_of = {getattr(settings, f"{kind}_topic"): kind for kind in SOURCES[::-1]}
         self.risk: RiskPublisher | None = None
         if replica.portfolios:
             self.risk = RiskPublisher(replica.portfolios, delivery, destination, time_slice)
-            self._source_of[settings.positions_topic] = "positions"
         self._notes: list[StateRecord] = []
         self._warnings = Throttle()
         self._deadline = inf

@@ -57,6 +57,7 @@ class RiskPublisher:
                 outbox = self._delivery.outbox_of[record.owner]
                 value = self._encode(record.json)
                 outbox.add(self._topic, record.portfolio.encode(), value, self._headers)
+                self._destination.metrics.risk_records.inc()
                 if outbox.full:
                     await outbox.send_full()
             if monotonic() >= deadline:
