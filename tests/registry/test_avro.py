@@ -93,10 +93,15 @@ def test_one_bad_message_of_a_record_leaves_the_others():
 
 def test_a_heartbeat_is_told_by_a_field_that_the_mapping_does_not_name():
     kind = {"type": "enum", "name": "Kind", "symbols": ["TRADE", "HEARTBEAT"]}
-    schema = record("T", kind=kind, s=["null", "string"], p=MAYBE, ping=["null", "int"])
+    schema = record("T", kind=kind, s=["null", "string"], p=MAYBE, ping=["null", "boolean"])
     mapping = "symbol=s,price=p"
     assert ticks(schema, {"kind": "HEARTBEAT"}, feed_mapping=mapping) == []
-    assert ticks(schema, {"kind": "TRADE"}, feed_mapping=mapping) == ["non_positive_price"]
+    for ping, found in (
+        (None, ["non_positive_price"]),
+        (False, ["non_positive_price"]),
+        (True, []),
+    ):
+        assert ticks(schema, {"kind": "TRADE", "ping": ping}, feed_mapping=mapping) == found
 
 
 def schema_of(value, name="T"):

@@ -66,7 +66,7 @@ def test_framed_records_have_the_values_that_json_gives(
     client = SchemaRegistryClient({"url": apicurio})
     names = {"prices": RECORDS[layout], "risk": "portfolio-risk"}
     for (kind, name), value, expected in zip(names.items(), framed, as_json, strict=True):
-        topic = stage.topics[kind]
+        topic = stage.names[kind]
         assert value[:5] == frame_of(client.get_latest_version(f"{topic}-value").schema_id)
         assert_holds(deserialized(client, topic, value, format_name, name), json.loads(expected))
 

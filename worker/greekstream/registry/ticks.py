@@ -88,4 +88,8 @@ def _without_unset(value: Any, but: frozenset[str]) -> Any:
         return [_without_unset(item, but) for item in value]
     if type(value) is not dict:
         return value
-    return {k: _without_unset(v, but) for k, v in value.items() if v is not None or k in but}
+    return {
+        name: _without_unset(field, but)
+        for name, field in value.items()
+        if name in but or not (field is None or field is False)
+    }
