@@ -76,7 +76,8 @@ class Rig(ExitStack):
     def __init__(self, cluster, seed, modes):
         super().__init__()
         self.cluster, self.groups = cluster, []
-        self.failover_seconds = []  # from each freeze, until all was priced and a worker had joined
+        # From each freeze: until a group had priced all, and until each had a new worker too.
+        self.pricing_seconds, self.failover_seconds = [], []
         self._random, self._seed, self._modes = random.Random(seed), seed, modes
 
     def start(self):
@@ -168,11 +169,12 @@ class Rig(ExitStack):
             (slot,) = set(range(SLOTS)) - group.workers.keys()
             group.launch(slot)
             group.price_every_underlying()
+            self.pricing_seconds.append(round(time.monotonic() - frozen_at, 1))
             until(group.is_balanced, 120, group.logs)
             healing.callback(group.vacate, slot)
 
         self._in_each_group(go_on)
-        self.failover_seconds.append(time.monotonic() - frozen_at)
+        self.failover_seconds.append(round(time.monotonic() - frozen_at, 1))
         port = self.cluster.proxies[0][self.cluster.brokers.index(broker)].port
         for group in self.groups:
             named = [event["broker"] for event in group.workers[0].events("does not answer")]

@@ -23,7 +23,8 @@ MODES = [
     for delivery in ("at-least-once", "exactly-once")
     for conflate in (False, True)
 ]
-FAULTS = (*GROUP_FAULTS, *BROKER_FAULTS, Rig.stall_network)
+# A broker takes the longest to start again, so workers fail more often.
+FAULTS = (*GROUP_FAULTS * 4, *BROKER_FAULTS, Rig.stall_network)
 MOST_GROWTH = 0.05
 
 
@@ -44,7 +45,8 @@ def soak(rounds, seed):
             print(f"  {elapsed:4.0f} s {done.total():3} {fault.__name__}: {now} MB", flush=True)
         print(f"No violation after {done.total()} faults in {elapsed:.0f} s: {dict(done)}")
         amiss = [_report(*each) for each in zip(MODES, rig.groups, megabytes, strict=True)]
-    print(f"Seconds to price all, with a broker frozen: {[round(s) for s in rig.failover_seconds]}")
+    print(f"With a broker frozen, seconds until all was priced: {rig.pricing_seconds}")
+    print(f"And until a new worker had joined too: {rig.failover_seconds}")
     if max(rig.failover_seconds) > FAILOVER_SECONDS:
         amiss.append(f"a failover took more than {FAILOVER_SECONDS} s")
     return "; ".join(filter(None, amiss))
@@ -63,7 +65,7 @@ def _report(mode, group, megabytes):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=10, help="of 20 faults each")
+    parser.add_argument("--rounds", type=int, default=3, help="of 68 faults each")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     sys.exit(again_if_kafka_fails(lambda: soak(arguments.rounds, arguments.seed)) or 0)
