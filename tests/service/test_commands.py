@@ -139,7 +139,7 @@ def watching(stage):
 
 
 @pytest.mark.parametrize("layout", ["chain", "option"])
-@pytest.mark.parametrize("format_name", ["json", "arrow"])
+@pytest.mark.parametrize("format_name", ["json", "arrow", "protobuf", "avro"])
 def test_watch_reads_each_layout_and_format(stage, watching, layout, format_name):
     later = option(110, expiry="2031-06-20T20:00:00Z")
     stage.subscribe(option(105), later, option(underlying="OTHER"))

@@ -1,15 +1,19 @@
 import json
+import math
 import time
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
+import QuantLib as ql  # noqa: N813
 from confluent_kafka.admin import ConfigResource
 
 from tests.harness.contract import assert_valid
 from tests.harness.oracle import assert_european, rows
 from tests.harness.stage import NOON, option
 from tests.harness.waiting import until
+from tests.messages.formats.readers import read_avro, read_protobuf
 
 
 @pytest.mark.parametrize("layout", ["chain", "option"])
@@ -51,6 +55,27 @@ def test_arrow_records_open_in_one_call_under_each_compression(stage, compressio
         assert_european(row, spot=100, rate=0.05, volatility=0.2, years=years)
     frame = pl.read_ipc_stream(message.value()).explode("options").unnest("options")
     assert frame["id"].to_list() == ["ACME-P95", "ACME-C105"]
+
+
+@pytest.mark.parametrize(
+    ("format_name", "content_type", "read"),
+    [("protobuf", b"application/x-protobuf", read_protobuf), ("avro", b"avro/binary", read_avro)],
+)
+def test_with_no_registry_a_binary_record_opens_by_its_file_in_schemas(
+    stage, format_name, content_type, read
+):
+    stage.subscribe(option(105))
+    stage.worker(rate=0.05, format=format_name, precision="single", significant_digits=3).ready()
+    stage.tick(100.0)
+
+    (message,) = until(lambda: stage.log("prices"))
+    assert dict(message.headers())["content-type"] == content_type
+    chain = read("chain-prices", message.value(), "single")
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call, 105)
+    growth, deviation = math.exp(0.05 * chain["years"]), 0.2 * math.sqrt(chain["years"])
+    price = ql.BlackCalculator(payoff, 100 * growth, deviation, 1 / growth).value()
+    assert (chain["as_of"], chain["forward"]) == (NOON, pytest.approx(100 * growth))
+    assert chain["options"]["price"] == [float(np.float32(f"{price:.3g}"))]
 
 
 def test_changes_to_the_book_are_priced_from_the_last_tick(stage):
