@@ -38,6 +38,7 @@ def commands(page, name=r"\S+"):
         ("docs/feeds.md", r"\S+"),
         ("docs/files.md", r"\S+"),
         ("docs/models.md", r"\S+"),
+        ("docs/risk.md", r"(?:positions \S+(?= --dry-run)|replay)"),
         ("docs/settings-and-commands.md", r"\S+"),
     ],
 )
