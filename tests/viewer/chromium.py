@@ -5,6 +5,9 @@ import shutil
 
 import pytest
 from selenium import webdriver
+from selenium.webdriver.common.by import By
+
+from tests.harness.waiting import until
 
 _FLAGS = (
     "--headless",
@@ -36,3 +39,23 @@ def start_chromium():
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.add_argument("--no-sandbox")  # or it will not start
     return webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+
+class Page:
+    def __init__(self, browser):
+        self.browser = browser
+
+    def each(self, selector, expression="node.textContent"):
+        """Of what is visible, in one step: the page redraws between two."""
+        nodes = "[...document.querySelectorAll(arguments[0])].filter((n) => n.checkVisibility())"
+        return self.browser.execute_script(f"return {nodes}.map((node) => {expression})", selector)
+
+    def shows(self, selector, text):
+        until(lambda: text in " ".join(self.each(selector)), what=lambda: self.each(selector))
+
+    def find(self, selector):
+        return self.browser.find_element(By.CSS_SELECTOR, selector)
+
+    def curve(self, selector):
+        """Rightwards and upwards."""
+        return self.each(selector, "[...node.points].map(({x, y}) => [x, -y])")[0]

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import product
 from types import SimpleNamespace
 
 from greekstream import times
@@ -10,10 +11,12 @@ from greekstream.messages.formats import open_encoder
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick
 from greekstream.settings import PricingSettings
+from tests.harness.oracle import european
 
 RATE = 0.05
 DAY = 86_400 * times.SECOND
-ENCODINGS = [(layout, name) for layout in ("chain", "option") for name in ("json", "arrow")]
+ENCODINGS = list(product(("chain", "option"), ("json", "arrow", "protobuf", "avro")))
+STRIKES = range(90, 112, 2)
 
 
 class Pricer:
@@ -43,14 +46,99 @@ class Pricer:
 
     def tick(self, price, symbol="ACME", time=None, published=None):
         """Records as a consumer gets them. Both times are now, unless given."""
+        self.send(Tick(symbol, price, time=time))
+        return self.records(published)
+
+    def send(self, tick):
         self._offset += 1
         now = times.now()
-        self.engine.accept(Tick(symbol, price, time=time or now), 0, self._offset, now, now)
+        self.engine.accept(tick._replace(time=tick.time or now), 0, self._offset, now, now)
+
+    def quote(self, option_id, bid, ask):
+        self.send(Tick(option_id, None, bid, ask, whole_quote=True))
+
+    def quote_around(self, spot, *strikes, days=30, volatility=lambda strike: 0.2):
+        """QuantLib's prices at a point of volatility less and more."""
+        for strike in strikes:
+            for side in ("call", "put"):
+                bid, ask = (
+                    european(side, spot, strike, days / 365, RATE, volatility(strike) + move)
+                    for move in (-0.01, 0.01)
+                )
+                self.quote(f"ACME-{days}-{side[0].upper()}{strike}", bid["price"], ask["price"])
+
+    def records(self, published=None):
+        now = times.now()
         return [
             SimpleNamespace(value=value, timestamp=(published or now) // 1000)
             for repricing in self.engine.reprice(now, flush=True)
             for _, value in self._encode(repricing)
         ]
+
+
+def smile(strike):
+    return 0.2 - 0.004 * (strike - 100) + 0.0001 * (strike - 100) ** 2
+
+
+def fitted(layout="chain", encoding="json", **settings):
+    """A pricer of options with no volatility but that of their quotes, and its records."""
+    pricer = Pricer(layout, encoding, fit=True, **settings)
+    pricer.list(*STRIKES, volatility=None)
+    pricer.send(Tick("ACME", 100))
+    pricer.quote_around(100, *STRIKES, volatility=smile)
+    return pricer, pricer.records()
+
+
+def chain_file(folder, time="2025-06-16T14:30:00Z", expiry="2025-07-16T14:30:00Z"):
+    """A month's quotes with no volatility or rate: the path, and each bid and ask."""
+    quotes, lines = {}, ["underlying,type,strike,expiry,bid,ask,underlying_price,time"]
+    for side, strike in product(("call", "put"), STRIKES):
+        price = european(side, 100, strike, 30 / 365, RATE, smile(strike))["price"]
+        bid, ask = quotes[side, strike] = round(price - 0.03, 2), round(price + 0.03, 2)
+        lines.append(f"REAL,{side},{strike},{expiry},{bid},{ask},100,{time}")
+    (path := folder / "chain.csv").write_text("\n".join(lines))
+    return path, quotes
+
+
+def as_released(record):
+    """A JSON chain with only the fields that the first release wrote."""
+    fields = json.loads(record.value)
+    del fields["forward"]
+    kept = ("id", "market_price", "implied_volatility", "implied_status")
+    fields["implied"] = {name: fields["implied"][name] for name in kept}
+    return SimpleNamespace(value=json.dumps(fields).encode(), timestamp=record.timestamp)
+
+
+def risk_record(portfolio="desk", published=None, **fields):
+    """Made-up figures, each different, so that one shown in another's place is noticed."""
+    now = times.format_time(times.now())
+    totals = {"value": 29730, "pnl": -2520, "cash_delta": 21640, "cash_gamma": -1480}
+    totals |= {"vega": -320, "theta": 9.7, "rho": -8.2, "beta_delta": None}
+    row = {"delta": 216.4, "gamma": -14.8, "spot": 100.25, "time": now}
+    record = {
+        "portfolio": portfolio,
+        "as_of": now,
+        "currency": "USD",
+        "complete": True,
+        "excluded": {},
+        "exchange_rates": {},
+        "total": totals,
+        "underlyings": {"ACME": totals | row},
+        "breaches": [],
+        "scenarios": {
+            "as_of": now,
+            "spot_move": [-0.1, 0, 0.3],
+            "volatility_move": [-0.05, 0, 0.05],
+            "days": 0,
+            "pnl": [[-2900, 1600, 2500], [-3000, 0, 1000], [-4180, -1600, -400]],
+            "worst": -4180,
+        },
+    }
+    for name, value in fields.items():
+        is_part = name in ("scenarios", "total") and value is not None
+        record[name] = record[name] | value if is_part else value
+    value, timestamp = json.dumps(record).encode(), (published or times.now()) // 1000
+    return SimpleNamespace(key=portfolio.encode(), value=value, timestamp=timestamp)
 
 
 def altered(record, **fields):

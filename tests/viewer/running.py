@@ -34,8 +34,18 @@ class Running:
     def view(self, underlying=""):
         return get(f"{self.url}/view?underlying={underlying}").json()
 
+    def risk(self):
+        return get(f"{self.url}/risk-view").json()
+
     def chain(self, underlying=""):
         return until(lambda: self.view(underlying)["chain"], 240, what=lambda: self.output)
+
+    def fitted(self, underlying=""):
+        def found():
+            chain = self.chain(underlying)
+            return chain.get("volatility_source") == "fit" and "bid" in chain["columns"] and chain
+
+        return until(found, 240, what=lambda: self.output)
 
 
 @contextmanager

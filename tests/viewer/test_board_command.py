@@ -12,7 +12,7 @@ from greekstream.cli import main
 from tests.harness.client import get
 from tests.harness.stage import Stage
 from tests.harness.waiting import until
-from tests.viewer.records import Pricer
+from tests.viewer.records import Pricer, risk_record
 from tests.viewer.running import running
 
 _BROKER = """
@@ -50,6 +50,20 @@ def test_it_shows_earlier_prices_and_follows_new_ones_on_loopback(stage, tmp_pat
 
         assert urlsplit(board.url).hostname == "127.0.0.1"
         assert get(f"{board.url}/view", Host="board.example").json()["stale_seconds"] == 30
+        board.process.terminate()
+        assert board.process.wait(60) == 0
+
+
+@pytest.mark.usefixtures("apache_kafka")
+def test_it_makes_no_risk_topic_and_finds_one_that_is_made_later(stage, tmp_path):
+    with running(tmp_path, "board", "--port", 0, **stage.settings) as board:
+        assert "--risk" in until(lambda: board.risk()["unavailable"])
+        assert stage.names["risk"] not in stage.admin.list_topics(timeout=30).topics
+
+        record = risk_record()
+        stage.send("risk", [("desk", record.value)])
+        assert until(lambda: board.risk()["risk"])["total"]["value"] == 29730
+        assert board.risk()["unavailable"] is None
         board.process.terminate()
         assert board.process.wait(60) == 0
 

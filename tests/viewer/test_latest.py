@@ -3,7 +3,7 @@ import pytest
 from greekstream.viewer import latest as latest_module
 from greekstream.viewer.latest import Latest
 from tests.harness.oracle import assert_european
-from tests.viewer.records import DAY, ENCODINGS, RATE, Pricer, altered, read
+from tests.viewer.records import DAY, ENCODINGS, RATE, Pricer, altered, fitted, read, smile
 
 every_encoding = pytest.mark.parametrize(("layout", "encoding"), ENCODINGS)
 
@@ -52,6 +52,27 @@ def test_an_expired_chain_is_dropped(layout, encoding):
     assert latest.chains["ACME"].keys() == {later}
     read(latest, pricer.tick(100, time=pricer.start + 31 * DAY))
     assert (latest.chains, latest.unreadable) == ({}, 0)
+
+
+@every_encoding
+def test_a_withdrawn_quote_leaves_the_record_readable(layout, encoding):
+    pricer = Pricer(layout, encoding)
+    expiry = pricer.list(100)
+    pricer.tick(100)
+    pricer.quote("ACME-30-C100", None, 2.6)
+    latest = read(Latest(), pricer.records())
+
+    ((_, call, _),) = latest.chains["ACME"][expiry].strikes()
+    assert (call["market_price"], call["bid"], call["ask"]) == (None, None, 2.6)
+    assert latest.unreadable == 0
+
+
+@every_encoding
+def test_a_fitted_chain_has_its_fit_and_its_volatility_at_the_forward(layout, encoding):
+    (chain,) = read(Latest(), fitted(layout, encoding)[1]).chains["ACME"].values()
+
+    assert (chain.heading["volatility_source"], chain.heading["fit"]["inside"]) == ("fit", 22)
+    assert chain.money_volatility() == pytest.approx(smile(chain.heading["forward"]), abs=1e-3)
 
 
 def test_parts_are_joined_and_void_ones_dropped():
@@ -120,6 +141,10 @@ def test_what_is_no_price_record_is_counted(value):
         ("chain", {"options": {"id": ["A"], "type": ["call"], "strike": []}}),
         ("chain", {"options": {"id": ["A"], "type": ["call"], "strike": ["1"]}}),
         ("chain", {"implied": {"market_price": [1]}}),
+        ("chain", {"forward": "far"}),
+        ("chain", {"warnings": [7]}),
+        ("chain", {"fit": {"as_of": "noon", "quotes": 1, "inside": 1}}),
+        ("option", {"bid": "low"}),
         ("option", {"price": "free"}),
         ("option", {"id": ["A"]}),
     ],

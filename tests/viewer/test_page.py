@@ -12,45 +12,9 @@ from greekstream.pricing.terms import Model
 from greekstream.viewer.web import board_handler
 from tests.harness.oracle import COLUMNS, european
 from tests.harness.waiting import until
-from tests.viewer.chromium import start_chromium
 from tests.viewer.records import DAY, RATE, Pricer
 
 pytestmark = pytest.mark.xdist_group("browser")
-
-
-class Page:
-    def __init__(self, browser):
-        self.browser = browser
-
-    def each(self, selector, expression="node.textContent"):
-        """Of what is visible, in one step: the page redraws between two."""
-        nodes = "[...document.querySelectorAll(arguments[0])].filter((n) => n.checkVisibility())"
-        return self.browser.execute_script(f"return {nodes}.map((node) => {expression})", selector)
-
-    def shows(self, selector, text):
-        until(lambda: text in " ".join(self.each(selector)), what=lambda: self.each(selector))
-
-    def find(self, selector):
-        return self.browser.find_element(By.CSS_SELECTOR, selector)
-
-    def curve(self, selector):
-        """Rightwards and upwards."""
-        return self.each(selector, "[...node.points].map(({x, y}) => [x, -y])")[0]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with start_chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def page(browser, url):
-    browser.get(url)
-    yield Page(browser)
-    browser.get("about:blank")
-    # Script errors, and anything that the content security policy stopped.
-    assert [line for line in browser.get_log("browser") if line["source"] != "network"] == []
 
 
 @pytest.fixture

@@ -1,11 +1,12 @@
 import io
+import math
 
 from rich.console import Console
 
 from greekstream.viewer import terminal
 from greekstream.viewer.latest import Latest
 from tests.harness.oracle import european
-from tests.viewer.records import DAY, RATE, Pricer, read
+from tests.viewer.records import DAY, RATE, Pricer, altered, as_released, fitted, read
 
 
 def only_chain(records):
@@ -35,7 +36,7 @@ def test_the_table_has_calls_and_puts_either_side_of_the_strikes_near_the_money(
     pricer.list(*range(50, 151))
     chain = only_chain(pricer.tick(100.5))
 
-    rows = [line.split() for line in drawn(chain, height=4).splitlines()[3:]]
+    rows = [line.split() for line in drawn(chain, height=4).splitlines()[4:]]
     assert [row[6] for row in rows] == ["99", "100", "101", "102"]
     for side, cell in (("call", rows[0][5]), ("put", rows[0][7])):
         assert (
@@ -97,3 +98,40 @@ def test_a_terminal_gets_the_live_table(capsys, monkeypatch):
         show(only_chain(pricer.tick(101)), "all well")
 
     assert "calls  |  puts" in capsys.readouterr().out
+
+
+def test_the_forward_the_fit_and_warnings_are_shown_in_the_table_and_the_line():
+    _, (record,) = fitted()
+    chain = only_chain([altered(record, warnings=["stale_fit"], forward=100.41)])
+
+    for text in (drawn(chain), terminal.plain_line(chain)):
+        assert "forward 100.41" in text
+        assert "22 of 22 quotes inside" in text
+        assert "WARNING stale_fit" in text
+
+
+def test_a_price_stands_between_its_bid_and_ask_and_is_marked_when_outside():
+    pricer = Pricer()
+    pricer.list(100, 105)
+    pricer.tick(100)
+    pricer.quote("ACME-30-C100", 2.4, 2.6)
+    pricer.quote("ACME-30-P100", 1.5, 1.6)
+    pricer.quote("ACME-30-P105", None, 9.0)
+    chain = only_chain(pricer.records())
+
+    text = drawn(chain, width=80)
+    assert f"forward {100 * math.exp(RATE * 30 / 365):.6g}" in text
+    assert "2.40 2.49 2.60 100 1.50 !2.08 1.60" in " ".join(text.split())
+    assert text.count("!") == 1
+    assert "…" not in text
+
+
+def test_a_record_of_the_first_release_is_shown_with_no_forward():
+    pricer = Pricer()
+    pricer.list(100)
+    pricer.tick(100)
+    (record,) = pricer.tick(3.0, "ACME-30-C100")
+    text = drawn(only_chain([as_released(record)]))
+
+    assert "2.49" in text
+    assert "forward" not in text

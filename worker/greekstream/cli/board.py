@@ -67,9 +67,9 @@ def board(
     history: int,
     settings: ViewerSettings,
 ) -> None:
-    """Show the price topic in a browser.
+    """Show prices and risk in a browser.
 
-    Reads either layout, as JSON or Arrow, and reconnects after an outage.
+    Reads either layout, in any format, and reconnects after an outage.
 
     \b
     Example:
@@ -78,7 +78,7 @@ def board(
     from greekstream.monitoring.http import listening
     from greekstream.monitoring.logs import configure_logs
     from greekstream.viewer.board import Board
-    from greekstream.viewer.follow import follow
+    from greekstream.viewer.follow import follow, following_risk
     from greekstream.viewer.web import board_handler
 
     configure_logs("info", "auto")
@@ -86,4 +86,5 @@ def board(
     stop_on_signal(stop)
     with listening(host, port, board_handler(prices, [host, *allow_host])) as url:
         click.echo(f"board  {url}")
-        follow(settings, prices, history, stop)
+        with following_risk(settings, prices.risk):
+            follow(settings, prices, history, stop)

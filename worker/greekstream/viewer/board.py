@@ -4,22 +4,24 @@ import threading
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
-from time import monotonic, time
+from time import time
 
 from aiokafka import ConsumerRecord
 
-from greekstream.pricing.terms import ALL_COLUMNS
+from greekstream.pricing.terms import PUBLISHED_COLUMNS
 from greekstream.registry.writers import Writers
 from greekstream.times import SECOND, parse_time
 from greekstream.viewer import STALE_SECONDS
 from greekstream.viewer.latest import Chain, Latest
-from greekstream.viewer.shape import Record
+from greekstream.viewer.link import Link
+from greekstream.viewer.risk_board import RiskBoard
+from greekstream.viewer.shape import QUOTE, Record
+from greekstream.viewer.spreads import fit_age, standing
 from greekstream.viewer.terminal import choose
 
 MOST_STRIKES = 500
 
-_COLUMNS = ("volatility", *ALL_COLUMNS, "market_price", "implied_volatility")
-_SILENT_SECONDS = 3
+_COLUMNS = ("volatility", *PUBLISHED_COLUMNS)
 
 
 class Board:
@@ -27,10 +29,10 @@ class Board:
 
     def __init__(self, stale_seconds: float = STALE_SECONDS) -> None:
         self.latest = Latest()
+        self.risk = RiskBoard(stale_seconds)
         self._stale_seconds = stale_seconds
         self._lock = threading.Lock()
-        self._heard_at: float | None = None
-        self._failure: str | None = None
+        self._link = Link()
 
     def take(self, batch: Iterable[ConsumerRecord], writers: Writers | None = None) -> None:
         """Even an empty batch shows that the broker is there."""
@@ -38,10 +40,10 @@ class Board:
             value, schema = writers.unframe(record.value) if writers else (record.value, None)
             with self._lock:
                 self.latest.add(value, record.timestamp, schema=schema)
-        self._heard_at, self._failure = monotonic(), None
+        self._link.hear()
 
     def lose_broker(self, cause: str) -> None:
-        self._failure = cause
+        self._link.lose(cause)
 
     def view(self, underlying: str | None, expiry: str | None) -> Record:
         """One chain, and what else there is to choose. An expiry that has gone is replaced."""
@@ -51,23 +53,21 @@ class Board:
             expiries = chains.get(underlying or "", {})
             chain = expiries.get(expiry or "") or choose(self.latest, underlying, None)
             return {
-                "kafka_problem": self._kafka_problem(),
+                "kafka_problem": self._link.problem,
                 "stale_seconds": self._stale_seconds,
                 "unreadable": self.latest.unreadable,
                 "underlyings": sorted(chains),
                 "underlying": underlying,
-                "expiries": [
-                    {"expiry": when, "years": expiries[when].heading["years"]}
-                    for when in sorted(expiries)
-                ],
+                "expiries": [_term(expiries[when]) for when in sorted(expiries)],
                 "chain": _describe(chain) if chain else None,
             }
 
-    def _kafka_problem(self) -> str | None:
-        # A request to a broker that has gone takes far longer than this to fail.
-        silence = 0 if self._heard_at is None else monotonic() - self._heard_at
-        quiet = f"no answer for {silence:.0f} s" if silence > _SILENT_SECONDS else None
-        return self._failure or quiet
+
+def _term(chain: Chain) -> Record:
+    names = ("expiry", "years", "forward", "volatility_source", "warnings")
+    return {name: chain.heading.get(name) for name in names} | {
+        "volatility": chain.money_volatility()
+    }
 
 
 def _describe(chain: Chain) -> Record:
@@ -75,14 +75,14 @@ def _describe(chain: Chain) -> Record:
     money = bisect_left(strikes, heading["spot"], key=lambda row: row.strike)
     first = max(min(money - MOST_STRIKES // 2, len(strikes) - MOST_STRIKES), 0)
     shown = strikes[first : first + MOST_STRIKES]
-    present = {name for _, *sides in shown for option in sides for name in option or ()}
     # Ages are taken here: a browser's clock may be anything.
     return heading | {
         "published_age": max(time() - chain.published_ms / 1000, 0),
         "tick_age": max(time() - parse_time(heading["tick"]["time"]) / SECOND, 0),
-        "columns": [name for name in _COLUMNS if name in present],
+        "fit_age": fit_age(heading),
+        "columns": _columns([option for _, *sides in shown for option in sides if option]),
         "strikes": [
-            {"strike": strike, "call": _cells(call), "put": _cells(put)}
+            {"strike": strike, "call": _cells(call, heading), "put": _cells(put, heading)}
             for strike, call, put in shown
         ],
         "strikes_left_out": len(strikes) - len(shown),
@@ -90,5 +90,21 @@ def _describe(chain: Chain) -> Record:
     }
 
 
-def _cells(option: Record | None) -> Record | None:
-    return option and {key: option[key] for key in ("id", "exercise", *_COLUMNS) if key in option}
+def _columns(options: list[Record]) -> list[str]:
+    """A market price has columns only where no bid or ask says more."""
+    present = {name for option in options for name in option}
+    columns = [name for name in _COLUMNS if name in present]
+    is_quoted = [(option.get("bid"), option.get("ask")) != (None, None) for option in options]
+    if any(is_quoted):
+        columns += ("bid", "ask")
+    unquoted = (option for option, quoted in zip(options, is_quoted, strict=True) if not quoted)
+    if any(option.get("market_price") is not None for option in unquoted):
+        columns += ("market_price", "implied_volatility")
+    return columns
+
+
+def _cells(option: Record | None, heading: Record) -> Record | None:
+    if option is None:
+        return None
+    cells = {key: option[key] for key in ("id", "exercise", *_COLUMNS, *QUOTE) if key in option}
+    return cells | {"standing": standing(option, heading)}

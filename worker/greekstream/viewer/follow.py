@@ -1,21 +1,27 @@
-"""Keeps a board fed from the price topic, through outages and floods."""
+"""Keeps a board fed from the price and risk topics, through outages and floods."""
 
+import asyncio
 import logging
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import time
 
-from greekstream.kafka.client import tail_prices
+from greekstream.kafka.client import follow_table, tail_prices
+from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import ClusterError, Misconfigured
 from greekstream.kafka.loop import run_alone, unless_stopped
 from greekstream.registry.writers import Writers
 from greekstream.settings import ViewerSettings
 from greekstream.viewer.board import Board
+from greekstream.viewer.risk_board import RiskBoard
 
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 1
 _BEHIND_SECONDS = 5
+_REFUSED_SECONDS = 30
 
 
 def follow(settings: ViewerSettings, board: Board, history: int, stop: threading.Event) -> None:
@@ -56,3 +62,50 @@ async def _read(
             if delay - least_delay > _BEHIND_SECONDS:
                 log.warning("prices come faster than the board reads; skipping to the newest")
                 return
+
+
+@contextmanager
+def following_risk(settings: ViewerSettings, board: RiskBoard) -> Iterator[None]:
+    """In a thread of its own, so that no trouble with this topic holds up the prices."""
+    stop = threading.Event()
+    thread = threading.Thread(target=_follow_risk, args=(settings, board, stop), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def _follow_risk(settings: ViewerSettings, board: RiskBoard, stop: threading.Event) -> None:
+    writers = Writers(settings)
+    while not stop.is_set():
+        # Where risk is off, Kafka need never hear of its topic, nor log a refusal.
+        if not board.is_wanted.wait(0.1):
+            continue
+        try:
+            run_alone(unless_stopped(_read_risk(settings, board, writers), stop))
+        except Misconfigured as error:
+            board.do_without(str(error))
+            stop.wait(_REFUSED_SECONDS)
+        except ClusterError as error:
+            board.link.lose(str(error))
+            stop.wait(_RETRY_SECONDS)
+
+
+async def _read_risk(settings: ViewerSettings, board: RiskBoard, writers: Writers) -> None:
+    """Waits for the topic to be there: it is the workers' to make."""
+    topic, brokers = settings.risk_topic, await Cluster(settings).connect()
+    while True:
+        async with asyncio.timeout(settings.request_timeout_seconds):
+            if topic in (await brokers.describe([topic])).topics:
+                break
+        board.do_without(f"there is no topic {topic}; a worker makes it when it runs with --risk")
+        await asyncio.sleep(_RETRY_SECONDS)
+    is_first = True
+    async for batch in follow_table(settings, topic):
+        await writers.fetch(record.value for record in batch)
+        if is_first:
+            board.start_over(writers)
+        board.take(batch)
+        is_first = False

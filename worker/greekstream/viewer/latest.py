@@ -6,8 +6,10 @@ from itertools import zip_longest
 from time import monotonic
 from typing import NamedTuple
 
+import numpy as np
+
 from greekstream.messages.formats import RecordSchema, decode_prices
-from greekstream.viewer.shape import HEADING, Record, check_shape
+from greekstream.viewer.shape import HEADING, REMARKS, Record, check_shape
 
 _GRACE_SECONDS = 2
 
@@ -70,9 +72,25 @@ class Chain:
     def options(self) -> Iterator[Record]:
         for part in self._parts.values():
             quoted = {quote["id"]: quote for quote in _rows(part.get("implied", {}))}
+            for quote in quoted.values():
+                quote["quote_time"] = quote.pop("time", None)  # as the option layout has it
             for option in _rows(part["options"]):
                 yield option | quoted.get(option["id"], {})
         yield from (option for _, option in self._listed() if "unpriced" not in option)
+
+    def money_volatility(self) -> float | None:
+        """At the forward, or else the spot: linear between the strikes on either side of it."""
+        points = [(o["strike"], o["volatility"]) for _, o in self._listed() if "volatility" in o]
+        for columns in (part["options"] for part in self._parts.values()):
+            points += zip(columns["strike"], columns.get("volatility", ()), strict=False)
+        if not points:
+            return None
+        strikes, volatilities = np.array(points, np.float64).T
+        distinct, place = np.unique(strikes, return_inverse=True)
+        means = np.bincount(place, volatilities) / np.bincount(place)
+        return float(
+            np.interp(self.heading.get("forward") or self.heading["spot"], distinct, means)
+        )
 
     def unpriced(self) -> dict[str, str]:
         reasons = {key: o["unpriced"] for key, o in self._listed() if "unpriced" in o}
@@ -131,7 +149,7 @@ class Latest:
 
 
 def _heading(record: Record) -> Record:
-    return {name: record[name] for name in HEADING}
+    return {name: record[name] for name in (*HEADING, *REMARKS) if name in record}
 
 
 def _rows(columns: Record) -> Iterator[Record]:

@@ -14,6 +14,7 @@ from greekstream.monitoring.logs import printable
 from greekstream.viewer import STALE_SECONDS
 from greekstream.viewer.latest import Chain, Latest
 from greekstream.viewer.shape import Record
+from greekstream.viewer.spreads import Standing, fit_age, standing
 
 _FORMATS = {
     "volatility": ".1%",
@@ -21,10 +22,13 @@ _FORMATS = {
     "vega": ".3f",
     "gamma": ".4f",
     "delta": ".3f",
+    "bid": ",.2f",
     "price": ",.2f",
+    "ask": ",.2f",
 }
+_MIRRORED = {"bid": "ask", "ask": "bid"}  # the bid is on the left, for puts too
+_SPARED = ("vega", "theta", "gamma", "volatility", "delta")  # in this order, while it is too wide
 _HEADINGS = {"volatility": "vol"}
-_WIDE = 110
 _TYPICAL_YEARS = 30 / 365
 
 
@@ -45,9 +49,28 @@ def heading(chain: Chain) -> str:
     )
 
 
+def _basis(fields: Record) -> str:
+    """What the prices rest on: the forward, and where the volatilities came from."""
+    said = [] if fields.get("forward") is None else [f"forward {fields['forward']:,.6g}"]
+    source, fit = fields.get("volatility_source"), fields.get("fit")
+    if fit and source == "fit":
+        inside = f"{fit['inside']:,} of {fit['quotes']:,} quotes inside"
+        said.append(f"fit {fit_age(fields):,.0f} s old, {inside}")
+    elif source:
+        said.append(f"volatility {source}")
+    return printable("  ".join(said))
+
+
+def _warnings(fields: Record) -> str:
+    warnings = fields.get("warnings")
+    return printable(f"WARNING {', '.join(warnings)}") if warnings else ""
+
+
 def plain_line(chain: Chain) -> str:
     """The heading, and the options nearest the money."""
-    spot, line = chain.heading["spot"], heading(chain)
+    fields = chain.heading
+    spot = fields["spot"]
+    line = "  ".join(filter(None, (heading(chain), _basis(fields), _warnings(fields))))
     nearest = min(chain.strikes(), key=lambda row: abs(row.strike - spot), default=None)
     for option in filter(None, nearest[1:] if nearest else ()):
         shown = "".join(
@@ -58,30 +81,50 @@ def plain_line(chain: Chain) -> str:
 
 
 def table(chain: Chain, height: int, width: int) -> RenderableType:
+    fields = chain.heading
+    age = time() - chain.published_ms / 1000
+    stale = f"no price for {age:,.0f} s" if age > STALE_SECONDS else ""
+    alarm = "  ".join(filter(None, (_warnings(fields), stale)))
+    remarks = Text("  ").join(filter(None, (Text(_basis(fields)), Text(alarm, "bold red"))))
+    return Group(Text(heading(chain), "bold"), remarks, _ladder(chain, height, width))
+
+
+def _ladder(chain: Chain, height: int, width: int) -> Table:
     strikes, spot = chain.strikes(), chain.heading["spot"]
     money = bisect_left(strikes, spot, key=lambda row: row.strike)
     first = max(min(money - height // 2, len(strikes) - height), 0)
-    sample = next(chain.options(), {})
-    names = [n for n in _FORMATS if n in sample and (width >= _WIDE or n not in ("theta", "vega"))]
-    formats = _FORMATS | ({"price": ".5f"} if abs(spot) < 10 else {})
+    shown = strikes[first : first + height]
+    formats = _FORMATS | dict.fromkeys(("bid", "price", "ask") if abs(spot) < 10 else (), ".5f")
     if chain.heading["model"] == "bachelier":
         formats["volatility"] = ".2f"
 
-    def cells(option: Record | None, style: str) -> list[Text]:
-        return [Text(format(option[n], formats[n]) if option else "", style) for n in names]
+    def cell(option: Record | None, name: str, is_in_the_money: bool) -> Text:
+        if option is None or option.get(name) is None:
+            return Text()
+        text = Text(format(option[name], formats[name]), "cyan" if is_in_the_money else "")
+        if name == "price" and standing(option, chain.heading) in (Standing.ABOVE, Standing.BELOW):
+            return Text(f"!{text}", "bold red")
+        return text
 
+    calls = {name: [cell(row.call, name, row.strike < spot) for row in shown] for name in formats}
+    puts = {name: [cell(row.put, name, row.strike > spot) for row in shown] for name in formats}
+    middle = [Text(f"{row.strike:g}", "bold") for row in shown]
+    names = [name for name in formats if any((*calls[name], *puts[name]))]
+
+    def columns() -> list[tuple[str, list[Text]]]:
+        left = [(_HEADINGS.get(name, name), calls[name]) for name in names]
+        mirrored = (_MIRRORED.get(n, n) if _MIRRORED.keys() <= {*names} else n for n in names[::-1])
+        return [*left, ("strike", middle), *((_HEADINGS.get(n, n), puts[n]) for n in mirrored)]
+
+    for spared in _SPARED:
+        if sum(max(map(len, (title, *cells))) + 2 for title, cells in columns()) - 2 > width:
+            names = [name for name in names if name != spared]
     grid = Table(box=None, pad_edge=False, title="calls  |  puts", title_style="dim")
-    for name in (*names, "strike", *reversed(names)):
-        grid.add_column(_HEADINGS.get(name, name), justify="right", no_wrap=True)
-    for strike, call, put in strikes[first : first + height]:
-        grid.add_row(
-            *cells(call, "cyan" if strike < spot else ""),
-            Text(f"{strike:g}", "bold"),
-            *reversed(cells(put, "cyan" if strike > spot else "")),
-        )
-    age = time() - chain.published_ms / 1000
-    stale = f"  no price for {age:,.0f} s" if age > STALE_SECONDS else ""
-    return Group(Text.assemble((heading(chain), "bold"), (stale, "bold red")), grid)
+    for title, _ in columns():
+        grid.add_column(title, justify="right", no_wrap=True)
+    for row in zip(*(cells for _, cells in columns()), strict=True):
+        grid.add_row(*row)
+    return grid
 
 
 @contextmanager
@@ -99,7 +142,7 @@ def display(*, plain: bool = False) -> Iterator[Callable[[Chain | None, str], No
     def show_table(chain: Chain | None, status: str) -> None:
         nonlocal shown_at
         if time() - shown_at >= 0.25:
-            shown_at, rows = time(), min(max(console.height - 12, 4), 20)
+            shown_at, rows = time(), min(max(console.height - 13, 4), 20)
             body = table(chain, rows, console.width) if chain else Text("waiting for prices")
             live.update(Group(body, Text(status, "dim")), refresh=True)
 

@@ -1,4 +1,4 @@
-"""Serves the live board: its page, and the view that the page keeps asking for."""
+"""Serves the live board: its pages, and the views that they keep asking for."""
 
 import ipaddress
 from collections.abc import Iterable
@@ -38,16 +38,19 @@ def board_handler(board: Board, host_names: Iterable[str] = ()) -> type[Handler]
         for file in (files("greekstream.viewer") / "static").iterdir()
         if (content_type := _CONTENT_TYPES.get(file.name.rpartition(".")[2]))
     }
-    pages["/"] = pages.pop("/index.html")
+    pages["/"], pages["/risk"] = pages.pop("/index.html"), pages.pop("/risk.html")
 
     class BoardHandler(Handler):
         def do_GET(self) -> None:  # noqa: N802 - named by http.server
             path, _, query = self.path.partition("?")
+            asked = dict(parse_qsl(query))
             if not _is_ours(self.headers.get("Host", ""), names):
                 self.reply(HTTPStatus.FORBIDDEN, b"unknown host name; see --allow-host\n")
             elif path == "/view":
-                asked = dict(parse_qsl(query))
                 view = board.view(asked.get("underlying"), asked.get("expiry"))
+                self.reply(HTTPStatus.OK, orjson.dumps(view), "application/json")
+            elif path == "/risk-view":
+                view = board.risk.view(asked.get("portfolio"))
                 self.reply(HTTPStatus.OK, orjson.dumps(view), "application/json")
             elif path == "/healthz":
                 self.reply(HTTPStatus.OK, b"ok\n")

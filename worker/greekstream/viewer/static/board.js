@@ -1,42 +1,41 @@
-// Asks the server for the chosen chain, draws it, and only then asks again.
+// The page of prices: one chain, its plots, and the term structure that it is part of.
 
-import { element, fill, setText, tabs } from "./dom.js";
+import { byId, lines, menu, show, tabs } from "./dom.js";
 import {
-  SIDES, columnFormat, day, duration, fixed, formatSpot, minute, nearest, percent, second, timeLeft,
+  SIDES, columnFormat, day, doubt, duration, fixed, formatLevel, isOutside, minute, percent, second, timeLeft, words,
 } from "./format.js";
 import { drawLadder } from "./ladder.js";
+import { Page } from "./page.js";
 import { Plot } from "./plot.js";
+import { TermPlot } from "./term.js";
 
-const PAUSE_MS = 250;
-const TIMEOUT_MS = 4000;
+const POOR_SHARE = 0.9;
 const MODELS = {
   "black-scholes": "Black-Scholes",
   "black-76": "Black-76",
   "garman-kohlhagen": "Garman-Kohlhagen",
   bachelier: "Bachelier",
 };
+const SOURCES = { fit: "Fit", interpolated: "Interpolated", stated: "Stated, not fitted" };
 
-const byId = (id) => document.getElementById(id);
-const show = (id, text) => setText(byId(id), text);
-const readChoice = () =>
-  ({ upper: "volatility", lower: "delta", ...Object.fromEntries(new URLSearchParams(location.hash.slice(1))) });
-
-let choice = readChoice();
-let view = null;
-let receivedAt = 0;
-let failure = null;
 let pointed = null;
-let wake = () => {};
 
+const page = new Page({
+  path: "view",
+  pauseMs: 250,
+  noun: "price",
+  defaults: { upper: "volatility", lower: "delta", term: "volatility" },
+  subject: (view) => view.chain,
+  settled: (view) => ({ underlying: view.underlying, expiry: view.chain.expiry }),
+  draw,
+});
 const plots = ["upper", "lower"].map((id) =>
   [id, new Plot(byId(id), point, (column) => choose({ [id]: column }))]);
+const term = new TermPlot(byId("term"), choose);
 
-// The choice is kept in the address, for a reload or a bookmark.
 function choose(change) {
-  choice = { ...choice, ...change };
-  history.replaceState(null, "", `#${new URLSearchParams(choice)}`);
+  page.choose(change);
   drawPlots();
-  wake();
 }
 
 function point(strike) {
@@ -45,20 +44,23 @@ function point(strike) {
 }
 
 function drawPlots() {
-  if (view?.chain) for (const [id, plot] of plots) plot.draw(view.chain, choice[id], pointed);
+  const { view, choice } = page;
+  if (!view?.chain) return;
+  for (const [id, plot] of plots) plot.draw(view.chain, choice[id], pointed);
+  term.draw(view.chain, view.expiries, choice.term);
 }
 
-function draw() {
+function draw(view) {
   const { chain, underlying, underlyings, expiries } = view;
-  const menu = byId("underlying");
-  const names = [...new Set([...underlyings, underlying ?? []].flat())];
-  fill(menu, names, () => names.map((name) => new Option(name, name)));
-  if (menu.value !== underlying) menu.value = underlying;
-  menu.hidden = !names.length;
+  menu(byId("underlying"), underlyings.map((name) => [name, name]), underlying);
 
   const sharesDay = (expiry) => expiries.filter((other) => day(other.expiry) === day(expiry)).length > 1;
-  const choices = expiries.map(({ expiry, years }) =>
-    [expiry, (sharesDay(expiry) ? minute : day)(expiry), timeLeft(years)]);
+  const choices = expiries.map(({ expiry, years, warnings }) => [
+    expiry,
+    (sharesDay(expiry) ? minute : day)(expiry),
+    timeLeft(years) + (warnings?.length ? " ⚠" : ""),
+    `${minute(expiry)} UTC`,
+  ]);
   tabs(byId("expiries"), choices, chain?.expiry, (expiry) => choose({ underlying, expiry }));
 
   const hasPrices = Boolean(chain?.strikes.length);
@@ -67,95 +69,50 @@ function draw() {
   document.querySelector("main").hidden = !hasPrices;
   const missing = chain ? "No option of this expiry has a price." : `No prices yet for ${underlying ?? "any underlying"}.`;
   show("empty", missing);
-  show("notes", notes().join(" "));
-  document.title = chain ? `${underlying} ${formatSpot(chain)} · greekstream` : "greekstream";
-  if (chain) drawMarket(chain);
+  show("notes", notes(view).join(" "));
+  lines(byId("doubts"), (chain?.warnings ?? []).map(doubt));
+  byId("key").hidden = !chain?.columns.includes("bid");
+  document.title = chain ? `${underlying} ${formatLevel(chain, chain.spot)} · greekstream` : "greekstream";
+  if (chain) drawMarket(chain, expiries.find(({ expiry }) => expiry === chain.expiry));
   if (hasPrices) drawLadder(byId("ladder"), chain);
   drawPlots();
 }
 
-function drawMarket(chain) {
+// Null hides it, and its name.
+function figure(id, text) {
+  show(id, text ?? "");
+  byId(id).parentNode.hidden = text === null;
+}
+
+function drawMarket(chain, { volatility }) {
+  const { forward = null, fit, volatility_source: source } = chain;
   const isOnForward = ["black-76", "bachelier"].includes(chain.model);
-  const money = nearest(chain.strikes, chain.spot);
-  const volatilities = SIDES.flatMap((side) => money?.[side]?.volatility ?? []);
-  const mean = volatilities.reduce((sum, each) => sum + each / volatilities.length, 0);
   const isAmerican = chain.strikes.some((row) => SIDES.some((side) => row[side]?.exercise === "american"));
   show("spot-name", isOnForward ? "Forward" : "Spot");
-  show("spot", formatSpot(chain));
-  show("money-volatility", volatilities.length ? columnFormat(chain, "volatility")(mean) : "none");
+  show("spot", formatLevel(chain, chain.spot));
+  figure("forward", isOnForward || forward === null ? null : formatLevel(chain, forward));
+  show("money-volatility", volatility === null ? "none" : columnFormat(chain, "volatility")(volatility));
   show("rate", chain.rate === null ? "none" : percent(chain.rate));
   show("yield-name", chain.model === "garman-kohlhagen" ? "Foreign rate" : "Yield");
-  show("yield", percent(chain.dividend_yield));
-  byId("yield").parentNode.hidden = isOnForward;
+  figure("yield", isOnForward ? null : percent(chain.dividend_yield));
   show("model", (MODELS[chain.model] ?? chain.model) + (isAmerican ? ", American" : ""));
   show("expires", minute(chain.expiry));
   show("as-of", second(chain.as_of));
+
+  const quality = fit?.quotes ? `: ${fixed(fit.inside, 0)} of ${fixed(fit.quotes, 0)} inside` : "";
+  show("source-name", fit ? `Volatility, ${duration(chain.fit_age)} old` : "Volatility");
+  figure("source", source ? (SOURCES[source] ?? source) + quality : null);
+  byId("source").classList.toggle("doubtful", source !== "fit" || fit?.inside < POOR_SHARE * fit?.quotes);
 }
 
-function notes() {
-  const { chain, unreadable } = view;
+function notes({ chain, unreadable }) {
+  const outside = chain?.strikes.flatMap((row) => SIDES.filter((side) => isOutside(row[side]))).length;
   return [
-    ...Object.entries(chain?.unpriced ?? {}).map(([why, count]) =>
-      `${fixed(count, 0)} unpriced: ${why.replaceAll("_", " ")}.`),
+    outside && `${fixed(outside, 0)} priced outside the spread.`,
+    ...Object.entries(chain?.unpriced ?? {}).map(([why, count]) => `${fixed(count, 0)} unpriced: ${words(why)}.`),
     chain?.strikes_left_out && `Strikes far from the money left out: ${fixed(chain.strikes_left_out, 0)}.`,
     unreadable && `Unreadable records on the price topic: ${fixed(unreadable, 0)}.`,
   ].filter(Boolean);
-}
-
-// A word for the state, and a warning unless all is well.
-function judge(waited) {
-  const frozen = "These prices are not being updated. Reconnecting.";
-  if (failure) return ["Disconnected", `Connection to the board lost (${failure}). ${frozen}`];
-  if (view.kafka_problem) return ["Disconnected", `Connection to Kafka lost (${view.kafka_problem}). ${frozen}`];
-  if (!view.chain) return ["Waiting"];
-  const [published, tick] = [view.chain.published_age + waited, view.chain.tick_age + waited];
-  if (published > view.stale_seconds) return ["Stale", `Stale: no new price for ${duration(published)}.`];
-  if (tick > view.stale_seconds) return ["Delayed", `Delayed: these prices are from a tick ${duration(tick)} old.`];
-  return ["Live"];
-}
-
-function drawStatus() {
-  if (!view && !failure) return;
-  const waited = (Date.now() - receivedAt) / 1000;
-  const [state, warning] = judge(waited);
-  show("state", state);
-  show("age", view?.chain ? `${duration(view.chain.tick_age + waited)} old` : "");
-  show("warning", warning ?? "");
-  byId("warning").hidden = !warning;
-  // Delayed prices still move, and a replay is worth reading: only frozen ones are dimmed.
-  document.body.className = state === "Delayed" ? "delayed" : warning ? "frozen" : "";
-}
-
-async function fetchView({ underlying = "", expiry = "" }) {
-  const address = `view?${new URLSearchParams({ underlying, expiry })}`;
-  try {
-    const reply = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-    const fetched = reply.ok ? await reply.json() : null;
-    failure = reply.ok ? null : `HTTP ${reply.status}`;
-    return fetched;
-  } catch {
-    failure = "no answer";
-    return null;
-  }
-}
-
-async function follow() {
-  for (;;) {
-    const asked = choice;
-    const fetched = await fetchView(asked);
-    if (asked !== choice) continue;
-    if (fetched) {
-      [view, receivedAt] = [fetched, Date.now()];
-      // Or the page would jump whenever a new underlying or expiry made a better default.
-      if (view.chain) choice = { underlying: view.underlying, expiry: view.chain.expiry, ...choice };
-    }
-    drawStatus();
-    if (fetched) draw();
-    await new Promise((resolve) => {
-      wake = resolve;
-      setTimeout(resolve, failure || document.hidden ? 4 * PAUSE_MS : PAUSE_MS);
-    });
-  }
 }
 
 byId("underlying").onchange = (event) => choose({ underlying: event.target.value });
@@ -164,11 +121,3 @@ byId("ladder").onpointerover = (event) => {
   point(strike ? Number(strike) : null);
 };
 byId("ladder").onpointerleave = () => point(null);
-window.onhashchange = () => {
-  choice = readChoice();
-  wake();
-};
-window.onresize = drawPlots;
-// On a clock of its own, so that prices age on the page whatever becomes of the requests.
-setInterval(drawStatus, 1000);
-follow();

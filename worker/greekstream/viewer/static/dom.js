@@ -23,10 +23,10 @@ export function fill(parent, content, build) {
   return true;
 }
 
-// A row of buttons, one of them pressed. Each choice is [value, label, note].
+// A row of buttons, one of them pressed. Each choice is [value, label, note, tip].
 export function tabs(parent, choices, chosen, choose) {
-  fill(parent, choices, () => choices.map(([value, label, note]) => {
-    const button = element("button", label, { value });
+  fill(parent, choices, () => choices.map(([value, label, note, title = ""]) => {
+    const button = element("button", label, { value, title });
     if (note) button.append(element("small", note));
     button.onclick = () => choose(value);
     return button;
@@ -39,3 +39,21 @@ export function tabs(parent, choices, chosen, choose) {
     button.ariaPressed = isChosen;
   }
 }
+
+// A menu of [value, label], which keeps the chosen value even if it is not among them.
+export function menu(select, choices, chosen) {
+  const isMissing = chosen !== null && !choices.some(([value]) => value === chosen);
+  const all = isMissing ? [...choices, [chosen, chosen]] : choices;
+  fill(select, all, () => all.map(([value, label]) => new Option(label, value)));
+  if (select.value !== chosen) select.value = chosen;
+  select.hidden = !all.length;
+}
+
+// A paragraph for each line, and nothing to see with none.
+export function lines(parent, texts) {
+  fill(parent, texts, () => texts.map((text) => element("p", text)));
+  parent.hidden = !texts.length;
+}
+
+export const byId = (id) => document.getElementById(id);
+export const show = (id, text) => setText(byId(id), text);

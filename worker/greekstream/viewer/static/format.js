@@ -2,10 +2,13 @@
 
 export const LABELS = {
   price: "Price",
+  bid: "Bid",
+  ask: "Ask",
   market_price: "Market",
   volatility: "Vol",
   implied_volatility: "Mkt vol",
   delta: "Delta",
+  smile_delta: "Smile Δ",
   gamma: "Gamma",
   vega: "Vega",
   theta: "Theta",
@@ -16,6 +19,16 @@ export const LABELS = {
   dividend_rho: "Div rho",
 };
 export const SIDES = ["call", "put"];
+
+const DOUBTS = {
+  spot_jump: "the spot has jumped, and no later tick has confirmed it",
+  stale_spot: "options are being quoted long after the last spot",
+  stale_fit: "no recent quote has borne out the fit",
+};
+
+export const words = (name) => name.replaceAll("_", " ");
+export const doubt = (name) => `Warning, ${words(name)}${Object.hasOwn(DOUBTS, name) ? `: ${DOUBTS[name]}` : ""}.`;
+export const isOutside = (option) => ["above", "below"].includes(option?.standing);
 
 const formats = [];
 
@@ -49,7 +62,13 @@ export function priceDecimals({ strikes, spot }) {
   return decimals(strikes[strikes.length >> 1]?.strike ?? spot, 5);
 }
 
-export const formatSpot = (chain) => fixed(chain.spot, priceDecimals(chain));
+export const formatLevel = (chain, level) => fixed(level, priceDecimals(chain));
+
+// Whole units, but for a book so small that they would say nothing.
+export const moneyFormat = (amounts) => {
+  const digits = amounts.some((amount) => Math.abs(amount) >= 100) ? 0 : 2;
+  return (amount) => (amount === null ? "unknown" : fixed(amount, digits));
+};
 
 // Under Bachelier a volatility is in price units.
 export const isPercentage = (chain, name) => name.endsWith("volatility") && chain.model !== "bachelier";
@@ -58,9 +77,9 @@ export const isPercentage = (chain, name) => name.endsWith("volatility") && chai
 export function columnFormat(chain, name) {
   if (isPercentage(chain, name)) return (value) => percent(value, 1);
   let digits = priceDecimals(chain);
-  if (name === "delta") {
+  if (name.endsWith("delta")) {
     digits = 3;
-  } else if (!name.endsWith("price")) {
+  } else if (!["price", "market_price", "bid", "ask"].includes(name)) {
     const sizes = chain.strikes.flatMap((row) => SIDES.map((side) => Math.abs(row[side]?.[name] ?? 0)));
     digits = decimals(Math.max(...sizes), 3);
   }
@@ -86,7 +105,7 @@ export const day = (time) => `${+time.slice(8, 10)} ${MONTHS[time.slice(5, 7) - 
 export const minute = (time) => `${day(time)} ${time.slice(11, 16)}`;
 export const second = (time) => `${day(time)} ${time.slice(11, 19)}`;
 
-export function nearest(strikes, level) {
-  const distance = (row) => Math.abs(row.strike - level);
-  return strikes.reduce((best, row) => (distance(row) < distance(best) ? row : best), strikes[0]);
+export function nearest(rows, level, place = (row) => row.strike) {
+  const distance = (row) => Math.abs(place(row) - level);
+  return rows.reduce((best, row) => (distance(row) < distance(best) ? row : best), rows[0]);
 }

@@ -3,11 +3,16 @@
 import { element, fill, setText } from "./dom.js";
 import { LABELS, columnFormat, exactDecimals, fixed, nearest } from "./format.js";
 
+const PRICES = ["bid", "price", "ask"]; // left to right, for calls too
+
 export function drawLadder(frame, chain) {
   const { tHead: head, tBodies: [body] } = frame.querySelector("table");
-  const outwards = Object.keys(LABELS).filter((name) => chain.columns.includes(name));
+  const has = (name) => chain.columns.includes(name);
+  const prices = PRICES.filter(has);
+  const others = Object.keys(LABELS).filter((name) => has(name) && !PRICES.includes(name));
+  const outwards = [...prices, ...others];
   const columns = [
-    ...outwards.map((name) => ["call", name]).reverse(),
+    ...[...others.toReversed(), ...prices].map((name) => ["call", name]),
     [null, "strike"],
     ...outwards.map((name) => ["put", name]),
   ];
@@ -30,14 +35,17 @@ export function drawLadder(frame, chain) {
       const value = row[side]?.[name];
       setText(cell, value == null ? "" : formats[name](value));
       cell.classList.toggle("in-the-money", isInTheMoney[side]);
+      if (PRICES.includes(name)) cell.dataset.standing = row[side]?.standing ?? "";
       cell.title = row[side]?.id ?? "";
     });
   });
 
-  // Centred again only when the rows change: otherwise the scroll is the reader's.
-  const shown = JSON.stringify([chain.underlying, chain.expiry, chain.strikes.length]);
+  // Centred again only when the layout changes: otherwise the scroll is the reader's.
+  const shown = JSON.stringify([chain.underlying, chain.expiry, chain.strikes.length, outwards, innerWidth]);
   if (frame.dataset.shown !== shown && money) {
     frame.dataset.shown = shown;
+    frame.classList.remove("tight");
+    frame.classList.toggle("tight", frame.scrollWidth > frame.clientWidth);
     const rowHeight = body.getBoundingClientRect().height / body.rows.length;
     const rowsAbove = Math.floor((frame.clientHeight - head.offsetHeight) / rowHeight / 2);
     frame.scrollTop = (chain.strikes.indexOf(money) - rowsAbove) * rowHeight;

@@ -1,14 +1,13 @@
-// One column of a chain against the strike, for calls and for puts.
+// One column of a chain against the strike, for calls and for puts. The smile lies over the quotes.
 
+import { Chart, shape } from "./chart.js";
 import { element, tabs } from "./dom.js";
 import {
-  LABELS, SIDES, columnFormat, exactDecimals, fixed, formatSpot, isPercentage, nearest, percent,
+  LABELS, SIDES, columnFormat, exactDecimals, fixed, formatLevel, isOutside, isPercentage, nearest,
 } from "./format.js";
 
-const MARGIN = { left: 56, right: 16, top: 22, bottom: 22 };
 const MOST_DOTS = 12;
-
-const shape = (tag, attributes, text) => element(tag, text, attributes, "http://www.w3.org/2000/svg");
+const DEVIATIONS = 3;
 
 export class Plot {
   // `point` is told which strike is under the pointer, and `choose` which column was picked.
@@ -20,11 +19,16 @@ export class Plot {
   }
 
   draw(chain, wanted, pointed) {
-    const name = chain.columns.includes(wanted) ? wanted : chain.columns[0];
-    const choices = chain.columns.map((each) => [each, each === "volatility" ? "Smile" : LABELS[each]]);
-    tabs(this.nav, choices, name, this.choose);
+    const names = chain.columns.filter((each) => each !== "bid" && each !== "ask");
+    const name = names.includes(wanted) ? wanted : names[0];
+    tabs(this.nav, names.map((each) => [each, each === "volatility" ? "Smile" : LABELS[each]]), name, this.choose);
     this.svg.ariaLabel = `${LABELS[name]} by strike`;
-    const curves = SIDES.map((side) => chain.strikes
+    const isSmile = name === "volatility";
+    const hasQuotes = isSmile && chain.columns.includes("bid");
+    const isAtForward = isSmile && chain.forward != null;
+    const level = isAtForward ? chain.forward : chain.spot;
+    const rows = hasQuotes ? withinReach(chain, level) : chain.strikes;
+    const curves = SIDES.map((side) => rows
       .filter((row) => row[side]?.[name] != null)
       .map((row) => [row.strike, row[side][name]]));
     const points = curves.flat();
@@ -34,70 +38,79 @@ export class Plot {
       return;
     }
 
-    const { width, height } = this.svg.getBoundingClientRect();
-    const [top, bottom] = [MARGIN.top, height - MARGIN.bottom];
-    const x = scale([chain.spot, ...points.map(([strike]) => strike)], MARGIN.left, width - MARGIN.right, 0);
-    const y = scale(points.map(([, value]) => value), bottom, top, 0.06);
-    const upright = (at, kind) => shape("line", { x1: x(at), x2: x(at), y1: top, y2: bottom, class: kind });
-    const row = nearest(chain.strikes, pointed ?? chain.spot);
-    this.x = x;
+    const quotes = hasQuotes ? rows.flatMap((row) => quoteAt(row, level) ?? []) : [];
+    const values = points.map(([, value]) => value);
+    const chart = new Chart(this.svg, [level, ...points.map(([strike]) => strike)], withQuotes(values, quotes));
+    const row = nearest(rows, pointed ?? level);
+    const isShared = hasQuotes && rows.every(({ call, put }) => !call || !put || call[name] === put[name]);
+    const drawn = isShared
+      ? [["shared", rows.map(({ strike, call, put }) => [strike, (call ?? put)[name]])]]
+      : SIDES.map((side, index) => [side, curves[index]]);
+    const thickness = Math.min(Math.max((chart.right - chart.left) / rows.length / 2, 3.5), 5);
+    this.x = chart.x;
     this.svg.replaceChildren(
-      ...levels(y, width, isPercentage(chain, name)),
-      ...strikeLabels(x, height),
-      upright(chain.spot, "spot"),
-      shape("text", { x: x(chain.spot), y: top - 6, class: "spot" }, formatSpot(chain)),
-      ...(pointed == null ? [] : [upright(row.strike, "cursor")]),
-      ...SIDES.flatMap((side, index) => curve(curves[index], side, x, y, row.strike)),
+      ...chart.levels(isPercentage(chain, name)),
+      ...chart.labels(),
+      chart.upright(level, "spot"),
+      shape("text", { x: chart.x(level), y: chart.top - 6, class: "spot" },
+        `${isAtForward ? "forward " : ""}${formatLevel(chain, level)}`),
+      ...(pointed == null ? [] : [chart.upright(row.strike, "cursor")]),
+      ...quotes.flatMap((quote) => bar(chart, quote, thickness)),
+      ...drawn.flatMap(([kind, curve]) => [
+        chart.line(curve, kind),
+        ...curve.filter(([strike]) => curve.length <= MOST_DOTS || strike === row.strike)
+          .map((each) => chart.dot(each, kind, hasQuotes ? 2 : 3)),
+      ]),
     );
+    this.#describe(chain, row, name, isShared, hasQuotes ? quoteAt(row, level) : null);
+  }
 
+  #describe(chain, row, name, isShared, quote) {
     const format = columnFormat(chain, name);
+    const side = (value) => (value == null ? "none" : format(value));
+    const readings = isShared
+      ? [element("span", format((row.call ?? row.put)[name]), { class: "shared" })]
+      : SIDES.filter((each) => row[each]?.[name] != null)
+        .map((each) => element("span", `${each} ${format(row[each][name])}`, { class: each }));
     this.caption.replaceChildren(
       element("span", `${LABELS[name]} at strike ${fixed(row.strike, exactDecimals([row.strike]))}`),
-      ...SIDES.filter((side) => row[side]?.[name] != null)
-        .map((side) => element("span", `${side} ${format(row[side][name])}`, { class: side })),
+      ...readings,
+      ...(quote ? [element("span", `${side(quote.bid)} / ${side(quote.ask)}`, { class: quote.side, title: `The ${quote.side}'s bid and ask` })] : []),
     );
   }
 }
 
-function curve(points, side, x, y, marked) {
-  const dotted = points.filter(([strike]) => points.length <= MOST_DOTS || strike === marked);
-  return [
-    shape("polyline", { class: side, points: points.map(([at, value]) => [x(at), y(value)]).join(" ") }),
-    ...dotted.map(([at, value]) => shape("circle", { class: side, cx: x(at), cy: y(value), r: 3 })),
-  ];
+// Far wings would leave no room to see a spread near the money.
+function withinReach({ strikes, model, years }, forward) {
+  const near = strikes.filter(({ strike, call, put }) => {
+    const distance = model === "bachelier" ? strike - forward : Math.log(strike / forward);
+    return Math.abs(distance) <= DEVIATIONS * (call ?? put).volatility * Math.sqrt(years);
+  });
+  return near.length > MOST_DOTS / 2 ? near : strikes;
 }
 
-function levels(y, width, asPercentage) {
-  const values = y.ticks(44);
-  const digits = exactDecimals(values.map((value) => (asPercentage ? value * 100 : value)));
-  return values.flatMap((value) => [
-    shape("line", { x1: MARGIN.left, x2: width - MARGIN.right, y1: y(value), y2: y(value), class: value ? "" : "zero" }),
-    shape("text", { x: MARGIN.left - 6, y: y(value), class: "level" }, (asPercentage ? percent : fixed)(value, digits)),
-  ]);
+// In volatility. That of the option out of the money, if it has one: the other's is far wider.
+function quoteAt(row, forward) {
+  return (row.strike < forward ? SIDES.toReversed() : SIDES)
+    .map((side) => ({ side, option: row[side], strike: row.strike }))
+    .map((quote) => ({ ...quote, bid: quote.option?.bid_volatility, ask: quote.option?.ask_volatility }))
+    .find(({ bid, ask }) => (bid ?? ask) != null);
 }
 
-function strikeLabels(x, height) {
-  const values = x.ticks(70);
-  const digits = exactDecimals(values);
-  return values.map((value) => shape("text", { x: x(value), y: height - 5 }, fixed(value, digits)));
+// Room for the quotes too, but not so much that a wild one flattens the smile.
+function withQuotes(values, quotes) {
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const reach = Math.max(high - low, high / 2);
+  const sides = quotes.filter(({ bid, ask }) => bid != null && ask != null).flatMap(({ bid, ask }) => [bid, ask]);
+  return [low, high, ...sides.map((value) => Math.min(Math.max(value, low - reach), high + reach))];
 }
 
-// Maps the range of the values, widened by a share of itself, onto pixels.
-function scale(values, from, to, padding) {
-  let [low, high] = [Math.min(...values), Math.max(...values)];
-  const size = Math.max(Math.abs(low), Math.abs(high));
-  const isFlat = high - low <= Math.max(size * 1e-6, 1e-10);
-  const slack = isFlat ? Math.max(size * 0.1, 1e-6) : (high - low) * padding;
-  [low, high] = [low - slack, high + slack];
-  const pixels = (value) => from + ((value - low) / (high - low)) * (to - from);
-  pixels.invert = (pixel) => low + ((pixel - from) / (to - from)) * (high - low);
-  // Round values, about `gap` pixels apart.
-  pixels.ticks = (gap) => {
-    const rough = (high - low) / Math.max(Math.abs(to - from) / gap, 2);
-    const decade = 10 ** Math.floor(Math.log10(rough));
-    const step = decade * [1, 2, 5, 10].find((digit) => digit * decade * 1.5 >= rough);
-    const first = Math.ceil(low / step);
-    return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, n) => (first + n) * step);
-  };
-  return pixels;
+// From the bid to the ask. A lone side is a faint dot, where the picture has room for it.
+function bar(chart, { side, option, strike, bid, ask }, thickness) {
+  const isLone = bid == null || ask == null;
+  if (isLone && !(chart.top <= chart.y(bid ?? ask) && chart.y(bid ?? ask) <= chart.bottom)) return [];
+  const kinds = ["spread", isOutside(option) ? "outside" : side, isLone ? "lone" : ""];
+  const line = chart.upright(strike, kinds.join(" "), bid ?? ask, ask ?? bid);
+  line.setAttribute("stroke-width", thickness);
+  return line;
 }

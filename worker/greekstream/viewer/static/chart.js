@@ -1,0 +1,84 @@
+// What the plots share: scales, axes and marks.
+
+import { element } from "./dom.js";
+import { exactDecimals, fixed, percent } from "./format.js";
+
+const MARGIN = { left: 62, right: 18, top: 20, bottom: 22 };
+
+export const shape = (tag, attributes, text) => element(tag, text, attributes, "http://www.w3.org/2000/svg");
+
+// Axes that span these values, in the room that the picture has.
+export class Chart {
+  constructor(svg, across, upwards, padding = 0) {
+    const { width, height } = svg.getBoundingClientRect();
+    [this.left, this.right] = [MARGIN.left, width - MARGIN.right];
+    [this.top, this.bottom] = [MARGIN.top, height - MARGIN.bottom];
+    this.x = scale(across, this.left, this.right, padding);
+    this.y = scale(upwards, this.bottom, this.top, 0.06);
+  }
+
+  levels(asPercentage) {
+    const { left, right, y } = this;
+    const values = y.ticks(40);
+    const format = tickFormat(values, asPercentage);
+    return values.flatMap((value) => [
+      shape("line", { x1: left, x2: right, y1: y(value), y2: y(value), class: value ? "" : "zero" }),
+      shape("text", { x: left - 6, y: y(value), class: "level" }, format(value)),
+    ]);
+  }
+
+  labels(asPercentage) {
+    const values = this.x.ticks(70);
+    const format = tickFormat(values, asPercentage);
+    return values.map((value) => this.label(value, format(value)));
+  }
+
+  label(at, text) {
+    return shape("text", { x: this.x(at), y: this.bottom + 17 }, text);
+  }
+
+  // From one value to another, as far as the picture goes; by default, all the way.
+  upright(at, kind, from = -Infinity, to = Infinity) {
+    const [y1, y2] = [from, to].map((value) => Math.min(Math.max(this.y(value), this.top), this.bottom));
+    return shape("line", { x1: this.x(at), x2: this.x(at), y1, y2, class: kind });
+  }
+
+  line(points, kind) {
+    return shape("polyline", { class: kind, points: points.map(([at, value]) => [this.x(at), this.y(value)]).join(" ") });
+  }
+
+  dot([at, value], kind, r = 3) {
+    return shape("circle", { class: kind, cx: this.x(at), cy: this.y(value), r });
+  }
+}
+
+function tickFormat(values, asPercentage) {
+  const largest = Math.max(...values.map(Math.abs));
+  const [unit, suffix] = largest >= 1e9 ? [1e9, "bn"] : largest >= 1e6 ? [1e6, "m"] : [1, ""];
+  const digits = exactDecimals(values.map((value) => (asPercentage ? value * 100 : value / unit)));
+  return (value) => (asPercentage ? percent(value, digits) : fixed(value / unit, digits) + suffix);
+}
+
+// Maps the range of the values, widened by a share of itself, onto pixels.
+function scale(values, from, to, padding) {
+  let [low, high] = [Math.min(...values), Math.max(...values)];
+  const size = Math.max(Math.abs(low), Math.abs(high));
+  const isFlat = high - low <= Math.max(size * 1e-6, 1e-10);
+  const slack = isFlat ? Math.max(size * 0.1, 1e-6) : (high - low) * padding;
+  [low, high] = [low - slack, high + slack];
+  const pixels = (value) => from + ((value - low) / (high - low)) * (to - from);
+  pixels.invert = (pixel) => low + ((pixel - from) / (to - from)) * (high - low);
+  // Round values, about `gap` pixels apart.
+  pixels.ticks = (gap) => {
+    const rough = (high - low) / Math.max(Math.abs(to - from) / gap, 2);
+    const decade = 10 ** Math.floor(Math.log10(rough));
+    const multiples = (step) => {
+      const [first, last] = [Math.ceil(low / step - 1e-9), Math.floor(high / step + 1e-9)];
+      return Array.from({ length: last - first + 1 }, (_, n) => (first + n) * step);
+    };
+    // One alone would give no scale.
+    const digits = [10, 5, 2, 1].filter((digit, index, all) => (all[index + 1] ?? 0) * decade * 1.5 < rough);
+    return digits.map((digit) => multiples(digit * decade)).find((values) => values.length > 1) ?? [];
+  };
+  return pixels;
+}
