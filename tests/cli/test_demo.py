@@ -9,6 +9,7 @@ from greekstream.demo import market
 from tests.harness.client import get
 from tests.harness.oracle import assert_european
 from tests.harness.waiting import until
+from tests.viewer.records import chain_file
 from tests.viewer.running import running
 
 SAMPLES = Path(__file__).parents[2] / "samples"
@@ -24,6 +25,12 @@ def test_it_prices_a_made_up_market_beside_a_running_worker_until_stopped(tmp_pa
             for asset in market.ASSETS:
                 assert len(demo.chain(asset.symbol)["strikes"]) == asset.strikes
             demo.printed(r"^ACME .* call price \d")
+            for asset in market.ASSETS:
+                chain = demo.fitted(asset.symbol)
+                assert chain["fit"]["inside"] >= 0.9 * chain["fit"]["quotes"] > asset.strikes
+            risk = until(lambda: (r := demo.risk()["risk"]) and r["complete"] and r, 240)
+            assert risk["underlyings"].keys() == {asset.symbol for asset in market.ASSETS}
+            assert None not in risk["total"].values()
             metrics = demo.printed(r"^metrics +(\S+)\n")[1]
             assert 'greekstream_ticks_total{outcome="priced"}' in get(metrics).text
 
@@ -49,6 +56,20 @@ def test_it_prices_ones_own_options_in_another_layout_and_format(tmp_path):
 
     put = chain | chain["strikes"][0]["put"] | {"type": "put", "strike": 95}
     assert_european(put, spot=chain["spot"], rate=0.03, volatility=0.215)
+
+
+def test_it_fits_a_chain_files_own_quotes_at_the_files_own_spot(tmp_path):
+    path, quotes = chain_file(tmp_path)
+    with running(tmp_path, "demo", "--options", path, *ANY_PORTS) as demo:
+        chain = demo.fitted()
+        assert "the quotes are the file's, as of 2025-06-16T14:30:00Z" in demo.output
+
+    assert chain["spot"] == 100
+    for row in chain["strikes"]:
+        for side in ("call", "put"):
+            bid, ask = quotes[side, row["strike"]]
+            assert (row[side]["bid"], row[side]["ask"]) == (bid, ask)
+            assert bid <= row[side]["price"] <= ask
 
 
 def test_it_stops_by_itself_after_the_seconds_asked_for(tmp_path):

@@ -1,26 +1,34 @@
 """What a demo runs on: the user's files, and made-up data for whatever they leave out."""
 
 import asyncio
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from statistics import median
 from time import monotonic
 from typing import NamedTuple
 
 from greekstream import times
+from greekstream.calibration.expiry import FEWEST_STRIKES
 from greekstream.contracts.symbols import is_option_symbol
-from greekstream.demo import market
+from greekstream.demo import market, portfolio
+from greekstream.demo.dealer import Dealer, with_quotes
 from greekstream.files import OptionFile
 from greekstream.kafka.client import Writer
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.topics import Wanted, open_topics
 from greekstream.messages.parameters import Parameters
+from greekstream.messages.portfolio import PortfolioTerms
+from greekstream.messages.position import Position
 from greekstream.messages.subscription import Subscription
 from greekstream.messages.tick import Tick, encode_native
 from greekstream.service import editing
+from greekstream.service.positions import write_positions, write_terms
 from greekstream.settings import BookSettings, ClusterSettings
 
 _MOST_ASSETS = 5
 _MOST_AT_ONCE = 1_000
+_LATEST_SECONDS = 1
+_STILL_TICKS_PER_SECOND = 1
 
 
 class Scenario(NamedTuple):
@@ -28,15 +36,28 @@ class Scenario(NamedTuple):
     parameters: dict[str, Parameters]
     timeline: market.Timeline
     notes: list[str]
+    spots: dict[str, float]  # as it opens
+    quoted: Collection[str] = ()  # the underlyings whose options have quotes enough for a fit
+    positions: Iterable[Position] = ()
+    terms: Mapping[str, PortfolioTerms] = {}
 
 
-def made_up(rate: float, ticks_per_second: float) -> Scenario:
+def made_up(rate: float, ticks_per_second: float, *, quotes: bool, waits: bool) -> Scenario:
+    """Unless it `waits`, an underlying's quotes begin once their pricer has been compiled."""
     now = times.now()
+    listed = {asset: list(market.options_on(asset, now)) for asset in market.ASSETS}
+    spots = {asset.symbol: asset.spot for asset in listed}
+    timeline = market.random_walk(spots, None, ticks_per_second)
+    if quotes:
+        dealers = [Dealer(asset, options, rate) for asset, options in listed.items()]
+        timeline = with_quotes(timeline, dealers, waits=waits)
     return Scenario(
-        [option for asset in market.ASSETS for option in market.options_on(asset, now)],
-        {asset.symbol: asset.parameters(rate) for asset in market.ASSETS},
-        market.random_walk({a.symbol: a.spot for a in market.ASSETS}, None, ticks_per_second),
+        [option for options in listed.values() for option in options],
+        {asset.symbol: asset.parameters(rate) for asset in listed},
+        timeline,
         ["the options and the ticks are made up"],
+        spots,
+        spots.keys() if quotes else (),
     )
 
 
@@ -49,7 +70,32 @@ def around_options(file: OptionFile, ticks_per_second: float) -> Scenario:
     when = f", as of {times.format_time(file.as_of)}" if file.as_of else ""
     timeline = market.random_walk(spots, file.as_of, ticks_per_second)
     note = f"the ticks are made up, from the file's {origin}{when}"
-    return Scenario(file.subscriptions, {}, timeline, [note])
+    return Scenario(file.subscriptions, {}, timeline, [note], spots)
+
+
+def quoted_underlyings(file: OptionFile) -> set[str]:
+    """Those with an expiry that could be fitted."""
+    strikes = {
+        (option.underlying, option.expiry, option.strike)
+        for option in file.subscriptions
+        if all(file.quotes.get(option.id, [None]))
+    }
+    counts = Counter((underlying, expiry) for underlying, expiry, _ in strikes)
+    return {underlying for (underlying, _), count in counts.items() if count >= FEWEST_STRIKES}
+
+
+def around_quotes(file: OptionFile, snapshot: Sequence[Tick], ticks_per_second: float) -> Scenario:
+    """Real quotes are true only at their own spot, so it stays where it was."""
+    spots: dict[str, float] = {}
+    underlyings = {option.underlying for option in file.subscriptions}
+    for tick in snapshot:
+        if tick.symbol in underlyings and (level := tick.price or tick.forward):
+            spots.setdefault(tick.symbol, level)
+    pace = min(ticks_per_second, _STILL_TICKS_PER_SECOND * len(spots))
+    when = times.format_time(max(tick.time or 0 for tick in snapshot))
+    note = f"the quotes are the file's, as of {when}, and the market stands still"
+    timeline = market.held_still(snapshot, underlyings, pace)
+    return Scenario(file.subscriptions, {}, timeline, [note], spots, quoted_underlyings(file))
 
 
 def around_ticks(ticks: Sequence[Tick], speed: float) -> Scenario:
@@ -62,13 +108,46 @@ def around_ticks(ticks: Sequence[Tick], speed: float) -> Scenario:
     start = next((tick.time for tick in ticks if tick.time), times.now())
     options = [option for asset in assets.values() for option in market.options_on(asset, start)]
     note = f"the options on {', '.join(assets)} are made up"
-    return Scenario(options, {}, market.as_recorded(ticks, speed), [note])
+    spots = {symbol: asset.spot for symbol, asset in assets.items()}
+    return Scenario(options, {}, market.as_recorded(ticks, speed), [note], spots)
+
+
+def with_portfolio(play: Scenario, rate: float) -> Scenario:
+    """For the made-up market, with the betas of its underlyings and a limit that it is near."""
+    parameters = {
+        asset.symbol: play.parameters[asset.symbol].model_copy(update={"beta": asset.beta})
+        for asset in market.ASSETS
+    }
+    positions = portfolio.at_cost(play.options, market.ASSETS, rate)
+    return play._replace(parameters=parameters, positions=positions, terms=portfolio.TERMS)
+
+
+async def with_fit(settings: ClusterSettings, play: Scenario) -> Scenario:
+    """Turns it on for these underlyings alone, and keeps any parameters that the cluster has."""
+    parameters = dict(play.parameters)
+    for symbol in play.quoted:
+        stated = parameters.get(symbol) or await editing.read_parameters(settings, symbol)
+        parameters[symbol] = (stated or Parameters()).model_copy(update={"fit": True})
+    return play._replace(parameters=parameters)
+
+
+async def in_use(settings: BookSettings, play: Scenario) -> list[str]:
+    """Those of its underlyings on which the cluster has other options than these."""
+    cluster, topic = await editing.open_table(settings, settings.subscriptions_topic)
+    subscribed = await editing.subscribed_options(cluster, topic, settings)
+    others = subscribed.keys() - {option.id for option in play.options}
+    return sorted({subscribed[key][0] for key in others} & {o.underlying for o in play.options})
 
 
 async def publish_book(settings: BookSettings, scenario: Scenario, *, replace: bool) -> None:
     if scenario.parameters:
         await editing.write_parameters(settings, scenario.parameters)
     await editing.subscribe(settings, scenario.options, replace=replace)
+    if positions := list(scenario.positions):
+        replaced = {position.portfolio for position in positions} if replace else ()
+        await write_positions(settings, positions, replaced)
+    for name, terms in scenario.terms.items():
+        await write_terms(settings, name, terms)
 
 
 async def publish_ticks(settings: ClusterSettings, scenario: Scenario) -> None:
@@ -80,6 +159,8 @@ async def publish_ticks(settings: ClusterSettings, scenario: Scenario) -> None:
     async with Writer(cluster) as writer:
         start = monotonic()
         for elapsed, tick in scenario.timeline:
+            # After a stall it goes on from there: a burst to catch up would bring the next one.
+            start = max(start, monotonic() - elapsed - _LATEST_SECONDS)
             if start + elapsed > monotonic() or len(due) >= _MOST_AT_ONCE:
                 await writer.write(topic, due)
                 due.clear()
