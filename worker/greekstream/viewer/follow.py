@@ -13,11 +13,13 @@ from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.errors import ClusterError, Misconfigured
 from greekstream.kafka.loop import run_alone, unless_stopped
 from greekstream.registry.writers import Writers
-from greekstream.settings import ViewerSettings
+from greekstream.settings import Settings, ViewerSettings
 from greekstream.viewer.board import Board
 from greekstream.viewer.risk_board import RiskBoard
 
 log = logging.getLogger(__name__)
+
+_Settings = ViewerSettings | Settings
 
 _RETRY_SECONDS = 1
 _BEHIND_SECONDS = 5
@@ -65,7 +67,7 @@ async def _read(
 
 
 @contextmanager
-def following_risk(settings: ViewerSettings, board: RiskBoard) -> Iterator[None]:
+def following_risk(settings: _Settings, board: RiskBoard) -> Iterator[None]:
     """In a thread of its own, so that no trouble with this topic holds up the prices."""
     stop = threading.Event()
     thread = threading.Thread(target=_follow_risk, args=(settings, board, stop), daemon=True)
@@ -77,7 +79,7 @@ def following_risk(settings: ViewerSettings, board: RiskBoard) -> Iterator[None]
         thread.join()
 
 
-def _follow_risk(settings: ViewerSettings, board: RiskBoard, stop: threading.Event) -> None:
+def _follow_risk(settings: _Settings, board: RiskBoard, stop: threading.Event) -> None:
     writers = Writers(settings)
     while not stop.is_set():
         # Where risk is off, Kafka need never hear of its topic, nor log a refusal.
@@ -93,7 +95,7 @@ def _follow_risk(settings: ViewerSettings, board: RiskBoard, stop: threading.Eve
             stop.wait(_RETRY_SECONDS)
 
 
-async def _read_risk(settings: ViewerSettings, board: RiskBoard, writers: Writers) -> None:
+async def _read_risk(settings: _Settings, board: RiskBoard, writers: Writers) -> None:
     """Waits for the topic to be there: it is the workers' to make."""
     topic, brokers = settings.risk_topic, await Cluster(settings).connect()
     while True:

@@ -117,7 +117,8 @@ def _ladder(chain: Chain, height: int, width: int) -> Table:
         return [*left, ("strike", middle), *((_HEADINGS.get(n, n), puts[n]) for n in mirrored)]
 
     for spared in _SPARED:
-        if sum(max(map(len, (title, *cells))) + 2 for title, cells in columns()) - 2 > width:
+        widths = [max([len(title), *map(len, cells)]) for title, cells in columns()]
+        if sum(widths) + 2 * (len(widths) - 1) > width:
             names = [name for name in names if name != spared]
     grid = Table(box=None, pad_edge=False, title="calls  |  puts", title_style="dim")
     for title, _ in columns():
