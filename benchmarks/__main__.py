@@ -6,7 +6,7 @@ from importlib import import_module
 
 from benchmarks.contender import kafka
 
-IN_PROCESS = ("kernel", "models", "binary_ticks")
+IN_PROCESS = ("kernel", "models", "binary_ticks", "fit")
 ON_KAFKA = ("throughput", "formats", "latency", "overload", "whole_market", "portfolios", "choices")
 ON_KAFKA += ("quotes", "neighbours", "quoted_market")
 

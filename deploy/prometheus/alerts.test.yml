@@ -252,3 +252,48 @@ tests:
             exp_annotations:
               summary: "One symbol's ticks keep coming on different partitions."
               runbook: docs/monitoring.md#greekstreamticksmiskeyed
+
+  - name: the spot ticks on after the option quotes have stopped
+    interval: 1m
+    input_series:
+      - series: greekstream_oldest_fit_age_seconds{job="greekstream", instance="a"}
+        values: 0+60x20
+    alert_rule_test:
+      - {eval_time: 8m, alertname: GreekstreamFitStale, exp_alerts: []}
+      - eval_time: 12m
+        alertname: GreekstreamFitStale
+        exp_alerts:
+          - exp_labels: {job: greekstream, severity: warning}
+            exp_annotations:
+              summary: "Prices rest on a fit that no quote has borne out for over 5 minutes."
+              runbook: docs/monitoring.md#greekstreamfitstale
+
+  - name: a dividend that nobody stated
+    interval: 1m
+    input_series:
+      - series: greekstream_fit_worst_inside_ratio{job="greekstream", instance="a"}
+        values: 0.99x5 0.8x10
+    alert_rule_test:
+      - {eval_time: 8m, alertname: GreekstreamFitPoor, exp_alerts: []}
+      - eval_time: 12m
+        alertname: GreekstreamFitPoor
+        exp_alerts:
+          - exp_labels: {job: greekstream, severity: warning}
+            exp_annotations:
+              summary: "An underlying has only 80% of its options priced inside their spread."
+              runbook: docs/monitoring.md#greekstreamfitpoor
+
+  - name: one failed fit is no fault, but one after another is
+    interval: 1m
+    input_series:
+      - series: greekstream_fits_total{job="greekstream", instance="a", outcome="failed"}
+        values: 0 0 1x15 2+5x15
+    alert_rule_test:
+      - {eval_time: 13m, alertname: GreekstreamFitFailing, exp_alerts: []}
+      - eval_time: 30m
+        alertname: GreekstreamFitFailing
+        exp_alerts:
+          - exp_labels: {job: greekstream, severity: warning}
+            exp_annotations:
+              summary: "Fits keep failing, or are not being published."
+              runbook: docs/monitoring.md#greekstreamfitfailing

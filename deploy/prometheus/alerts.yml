@@ -106,6 +106,33 @@ groups:
           summary: "Options whose underlying has had no tick: {{ $value }}."
           runbook: docs/monitoring.md#greekstreamoptionsawaitingtick
 
+      - alert: GreekstreamFitStale
+        expr: max by (job) (greekstream_oldest_fit_age_seconds) > 300
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Prices rest on a fit that no quote has borne out for over 5 minutes.
+          runbook: docs/monitoring.md#greekstreamfitstale
+
+      - alert: GreekstreamFitPoor
+        expr: min by (job) (greekstream_fit_worst_inside_ratio) < 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "An underlying has only {{ $value | humanizePercentage }} of its options priced inside their spread."
+          runbook: docs/monitoring.md#greekstreamfitpoor
+
+      - alert: GreekstreamFitFailing
+        expr: >
+          sum by (job) (rate(greekstream_fits_total{outcome="failed"}[5m])) > 0
+          or sum by (job) (rate(greekstream_surface_failures_total[5m])) > 0
+          or sum by (job) (greekstream_underlyings_unfitted) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Fits keep failing, or are not being published.
+          runbook: docs/monitoring.md#greekstreamfitfailing
+
   - name: greekstream-input
     rules:
       - alert: GreekstreamDeadLetters

@@ -15,7 +15,7 @@ from tests.harness.waiting import until
 from tests.harness.workers import WorkerProcess, WorkerThread, environment
 
 KINDS = ("ticks", "subscriptions", "parameters", "prices", "dead_letter", "state")
-RISK_KINDS = ("positions", "risk")
+OPTIONAL_KINDS = ("positions", "risk", "surfaces")
 COMPACTED = {"cleanup.policy": "compact"}
 NOON = "2025-06-16T12:00:00Z"
 EXPIRY = "2030-06-21T20:00:00Z"
@@ -50,7 +50,9 @@ class TopicLog:
 class Stage:
     def __init__(self, address, *, is_apache_kafka=True, name=None, client=None, replicas=1):
         self.name = name or f"t{uuid.uuid4().hex[:10]}"
-        self.names = {kind: f"{self.name}.{kind.replace('_', '-')}" for kind in KINDS + RISK_KINDS}
+        self.names = {
+            kind: f"{self.name}.{kind.replace('_', '-')}" for kind in KINDS + OPTIONAL_KINDS
+        }
         self.topics = {kind: self.names[kind] for kind in KINDS}  # those that every worker has
         self.client = {"bootstrap.servers": address, "log_level": 0, **(client or {})}
         self.admin = AdminClient(self.client)
@@ -77,7 +79,7 @@ class Stage:
         """Sending to a topic, or reading it, creates it as the worker would."""
         topic = self.names[kind]
         if kind not in self._created and self._is_apache_kafka:
-            is_table = kind in ("subscriptions", "parameters", "positions", "state")
+            is_table = kind in ("subscriptions", "parameters", "positions", "surfaces", "state")
             count = partitions or (
                 self.settings["partitions"] if kind in ("ticks", "prices") else 1
             )

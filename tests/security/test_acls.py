@@ -7,6 +7,7 @@ import pytest
 
 from greekstream.kafka.errors import Misconfigured
 from greekstream.settings import Settings
+from tests.harness.quoted import quote_a_chain
 from tests.harness.stage import KINDS, option
 from tests.harness.waiting import until
 from tests.security.checks import ONE_BROKER, expect_prices, refusal
@@ -64,6 +65,19 @@ def test_the_documented_acls_are_enough(stage, user_with, delivery):
     stage.priced(spot=100.0)
     until(lambda: stage.dead_letters() and stage.log("state") and stage.committed() >= 2)
     worker.stop()
+
+
+@pytest.mark.parametrize("may", [[], ["DESCRIBE"]])
+def test_a_fit_is_priced_with_no_right_to_the_surfaces_topic(stage, user_with, may):
+    for kind in KINDS:
+        stage.create(kind)
+    rights = [("TOPIC", stage.create("surfaces"), operation) for operation in may]
+    worker = stage.worker(**user_with([*DOCUMENTED, *rights]), fit=True, delivery="exactly-once")
+    quote_a_chain(stage)
+    until(lambda: worker.metric("surface_failures_total"))
+    stage.tick(100.5)
+    stage.priced(spot=100.5, volatility_source="fit")
+    assert worker.metric("reconnects_total") == 0
 
 
 def test_with_create_as_well_the_worker_makes_its_topics(stage, user_with):

@@ -17,10 +17,13 @@ _STIFFNESS = (30.0, 1.0)  # of the robust rounds, relative to the last
 _PULLING_ROUNDS = 12
 _PATIENCE = 4  # rounds with no better fit
 _EDGE = 0.8  # where a quote that is pulled in is aimed
-_NEAR_THE_EDGE = 0.95
+_NEAR_THE_EDGE, _AT_THE_EDGE = 0.95, 0.99
 _PULL, _LET_GO = 400.0, 0.3
-_LEAST_MULTIPLIER = 1e-7
+_LEAST_MULTIPLIER = 1e-4  # keeps a tail where no quote asks for one
 _ONE_SIDED_WEIGHT, _NO_BID_AIM = 0.05, -0.5
+# Tight quotes pin the forward so hard that by default its row would be taken for zero.
+_SOLVER = {"primal_tol": 1e-8, "zero_tol": 1e-20, "eps_prox": 0}
+_RIDGE = 1e-13
 _EQUALITY = 5  # in DAQP's code
 
 
@@ -68,7 +71,10 @@ class BandFit:
         """The robust rounds, from the misses of a rough guess."""
         _, _, low, high, trust = self._bands
         for stiffness in _STIFFNESS:
-            _doubt(misses, low, high, trust, self._weights, self._aims)
+            misses = misses * np.sqrt(trust)
+            sizes = np.sort(np.abs(misses[high - low == 2]))
+            scale = max(1.5, 2 * sizes[sizes.size // 2])
+            _doubt(misses, scale, low, high, trust, self._weights, self._aims)
             solution = self.solve(None, stiffness)
             misses = self.misses(solution)
         return solution
@@ -81,7 +87,10 @@ class BandFit:
         for _ in range(_PULLING_ROUNDS):
             if not _pull(misses, low, high, trust, self._pulls, self._weights, self._aims):
                 break
-            solution = self.solve(limits)
+            try:
+                solution = self.solve(limits)
+            except FitFailed:
+                break
             misses = self.misses(solution)
             loss = self._bands.loss(misses)
             waited = 0 if loss < least_loss - 0.05 else waited + 1
@@ -101,18 +110,21 @@ class BandFit:
             self._rows, self._mids + self._aims, self._weights, self._summed,
             self._normal, self._gradient,
         )  # fmt: skip
-        size = self._gradient.size
-        lower = np.concatenate((np.full(size, _LEAST_MULTIPLIER), least))
-        upper, kinds = np.full(lower.size, 1e30), np.zeros(lower.size, np.intc)
-        upper[size : size + equalities] = least[:equalities]
-        kinds[size : size + equalities] = _EQUALITY
         hessian = self._normal + stiffness * self._roughness
+        # The kernels at the money weigh many orders more than those in the tails.
+        unit = 1 / np.sqrt(hessian.diagonal() * (1 + _RIDGE))
+        hessian *= unit * unit[:, None]
+        np.fill_diagonal(hessian, 1.0)
+        lower = np.concatenate((_LEAST_MULTIPLIER / unit, least))
+        upper, kinds = np.full(lower.size, 1e30), np.zeros(lower.size, np.intc)
+        upper[unit.size : unit.size + equalities] = least[:equalities]
+        kinds[unit.size : unit.size + equalities] = _EQUALITY
         solution, _, outcome, _ = daqp.solve(
-            hessian, self._gradient, rows, upper, lower, kinds, primal_tol=1e-8, eps_prox=0
+            hessian, self._gradient * unit, rows * unit, upper, lower, kinds, **_SOLVER
         )
         if outcome < 1 or not math.isfinite(solution.sum()):
             raise FitFailed(f"the solver stopped with code {outcome}")
-        positive: Floats = np.maximum(solution, _LEAST_MULTIPLIER)
+        positive: Floats = np.maximum(solution * unit, _LEAST_MULTIPLIER)
         return positive
 
 
@@ -142,10 +154,10 @@ def _loss(misses: Floats, low: Floats, high: Floats, trust: Floats) -> float:
 
 @kernel
 def _doubt(
-    misses: Floats, low: Floats, high: Floats, trust: Floats, weights: Floats, aims: Floats
-) -> None:
+    misses: Floats, scale: float, low: Floats, high: Floats, trust: Floats,
+    weights: Floats, aims: Floats,
+) -> None:  # fmt: skip
     """Cauchy's weights, on a scale that widens while most quotes are still missed."""
-    scale = max(1.5, 2.0 * np.median(np.abs(misses[high - low == 2.0])))
     for i in range(misses.size):
         weights[i] = trust[i] / (1.0 + (misses[i] / scale) ** 2) ** 2
         if high[i] - low[i] > 2.0:
@@ -165,9 +177,9 @@ def _pull(
         aim = min(max(miss, _EDGE * low[i]), _EDGE * high[i])
         outside = not _NEAR_THE_EDGE * low[i] <= miss <= _NEAR_THE_EDGE * high[i]
         if outside:
-            most = _PULL * trust[i] ** 2 / (1.0 + ((miss - aim) / _LET_GO) ** 2) ** 1.5
+            most = _PULL * trust[i] / (1.0 + ((miss - aim) / _LET_GO) ** 2) ** 1.5
             pulls[i] = min(max(5.0 * pulls[i], 4.0), most)
-            within_reach |= most > 0.3
+            within_reach |= most > 0.3 and abs(miss) > _AT_THE_EDGE
         if pulls[i]:
             weights[i], aims[i] = pulls[i], aim
     return within_reach

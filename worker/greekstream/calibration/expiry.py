@@ -21,10 +21,11 @@ from greekstream.times import SECOND, YEAR
 FEWEST_STRIKES = 5  # with a two-sided quote
 
 _ROUNDS = 6
-_HALF_TRUST_AGE = 60 * SECOND
+_DRIFT = 0.015  # of a time value, in a minute; it grows as the square root of time
 _NARROWEST = 2e-7  # of the forward: the half spread of a quote whose bid is its ask
 _AGREEMENT = 0.1  # of a half spread, between the premiums' prices and the pricer's
 _WITHIN_REACH, _ROUNDING = 5.0, 1e-6  # half spreads
+_LEAST_DISCOUNT_DOUBT = 2e-6
 _NEAR_THE_MONEY = 2.0  # standard deviations
 _CARRY_DOUBT, _SPOT_DOUBT, _PARITY_DOUBT = 0.01, 1e-3, 0.05
 
@@ -93,18 +94,20 @@ class ExpiryFitter:
         )
         if is_exact:
             yield from self._anchor(guess)
-        for round_ in range(_ROUNDS):
+        for _ in range(_ROUNDS):
             problem = self._problem(guess, beliefs, forward_prior)
             forward, discount, mixture, smile, misses = yield from solve(problem)
-            rate = -math.log(discount) / stated.years
+            rate = self._rate_of(discount, beliefs)
             carry = stated.carry(forward, rate, beliefs.carry.basis)
             guess = _Guess(carry, smile.volatility)
             settled = abs(math.log(forward / problem.forward)) < 0.3 * problem.deviation
             if is_american and (is_exact or not self._premiums_hold(guess)):
                 yield from self._anchor(guess)
-                believed, misses, is_exact = misses, self._misses(guess), True
+                is_exact = True
+            if is_exact or self._has_moved():
+                believed, misses = misses, self._misses(guess)
                 settled &= self._agree(believed, misses)
-            if settled and (round_ or last or not self._has_moved()):
+            if settled:
                 break
         as_of = int(self.quotes.time[self._two_sided].max())
         fit = ExpiryFit(as_of, carry, forward, stated.years, mixture, smile, 0, 0)
@@ -145,11 +148,16 @@ class ExpiryFitter:
             rate = last.carry.rate
         if implied := parity(quotes, math.exp(-rate * years)):
             forward, prior = implied.forward, (implied.forward, _PARITY_DOUBT)
-        rough = sketch(self.quotes, forward, years, rate)
-        nearest = np.abs(rough.moneyness / rough.volatilities).min() / math.sqrt(years)
-        if nearest > _NEAR_THE_MONEY:
+        recent = self._two_sided & (self._bands.trust > 0.5)
+        has_recent = 2 * FEWEST_STRIKES <= recent.sum() < self._two_sided.sum()
+        rough = sketch(
+            self.quotes.take(recent) if has_recent else self.quotes, forward, years, rate
+        )
+        guess = _Guess(stated.carry(forward, rate, basis), rough.volatility)
+        nearest = np.abs(np.log(self.quotes.strike[self._two_sided] / forward)).min()
+        if nearest > _NEAR_THE_MONEY * guess.at_the_money * math.sqrt(years):
             raise FitFailed("no quote is near the money")
-        return _Guess(stated.carry(forward, rate, basis), rough.volatility), prior
+        return guess, prior
 
     def _problem(
         self, guess: _Guess, beliefs: Beliefs, forward_prior: tuple[float, float]
@@ -162,10 +170,22 @@ class ExpiryFitter:
             forward=forward,
             discount=math.exp(-rate * years),
             forward_prior=(math.log(forward_prior[0] / forward), forward_prior[1]),
-            discount_prior=((rate - beliefs.carry.rate) * years, beliefs.rate_doubt * years),
+            discount_prior=((rate - beliefs.carry.rate) * years, self._discount_doubt(beliefs)),
             floor=beliefs.floor,
             ceiling=beliefs.ceiling,
         )  # fmt: skip
+
+    def _discount_doubt(self, beliefs: Beliefs) -> float:
+        return max(beliefs.rate_doubt * self.stated.years, _LEAST_DISCOUNT_DOUBT)
+
+    def _rate_of(self, discount: float, beliefs: Beliefs) -> float:
+        """Near expiry the solver needs the discount freer than the rate should be."""
+        prior, years = beliefs.carry.rate, self.stated.years
+        share = (beliefs.rate_doubt * years / self._discount_doubt(beliefs)) ** 2
+        rate = prior + share * (-math.log(discount) / years - prior)
+        if abs(rate) > 1:
+            raise FitFailed(f"the quotes imply a rate of {rate:.0%}")
+        return rate
 
     def _model(self, guess: _Guess) -> tuple[float, Floats, Linear]:
         """The forward, today's European prices, and what makes them each quote's own."""
@@ -196,7 +216,7 @@ class ExpiryFitter:
         return (linear.slope * european + linear.offset - self._bands.mid) / self._bands.half
 
     def _agree(self, believed: Floats, misses: Floats) -> bool:
-        """Whether another round, on the new premiums, could bring no more quotes in."""
+        """Whether another round, from this smile, could bring no more quotes in."""
         near = np.minimum(np.abs(misses), np.abs(believed)) < _WITHIN_REACH
         outside = near & ((misses < self._bands.low) | (misses > self._bands.high))
         return not outside.any() or bool(np.abs(misses - believed)[near].max() < _AGREEMENT)
@@ -241,11 +261,16 @@ def _bands(quotes: Quotes, two_sided: Flags, level: float) -> Bands:
     mid = bid + half
     widths = half[half > 0]
     narrowest = max(_NARROWEST * level, widths.min() / 2 if widths.size else 0.0)
-    age = quotes.time[two_sided].max() - quotes.time
+    half = np.maximum(half, narrowest)
+    # A quote ages as fast as the volatility can move it, so a cheap one may stand all day.
+    minutes = np.maximum(quotes.time[two_sided].max() - quotes.time, 0) / (60 * SECOND)
+    time_value = mid.copy()
+    calls = np.flatnonzero(quotes.strike[1:] == quotes.strike[:-1]) + 1
+    time_value[calls] = time_value[calls - 1] = np.minimum(mid[calls], mid[calls - 1])
     return Bands(
         mid,
-        np.maximum(half, narrowest),
+        half,
         low=np.where(has_bid, -1.0, -np.inf),
         high=np.where(has_ask, 1.0, np.inf),
-        trust=1 / (1 + np.maximum(age, 0) / _HALF_TRUST_AGE),
+        trust=1 / (1 + minutes * (_DRIFT * time_value / half) ** 2),
     )

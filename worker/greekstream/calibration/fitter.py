@@ -20,6 +20,7 @@ _STATED_RATE_DOUBT = 0.005
 _UNSTATED_RATE, _UNSTATED_RATE_DOUBT = 0.03, 0.03
 _TELLING_YEARS = 0.5  # where an expiry says most of the rate, and of the short end too
 _FRONT_EXPIRIES = 3
+_FURTHEST_SPOT = 0.5  # relative, from the stated one
 _SPOT_ROUNDS = 5
 _FLOOR_COST = 0.05  # the share of its quotes that a floor may cost an expiry on its own forward
 
@@ -141,7 +142,8 @@ class _Refit:
             if breached and self.fits[expiry] is fit and not market.on_forward:
                 del self.fits[expiry]  # it is interpolated, until it has quotes that fit
             if self._calendar and expiry in self.fits:
-                floor = Floor(self.fits[expiry].smile, market.years)
+                fit = self.fits[expiry]
+                floor = Floor(fit.smile, market.years, fit.mixture.grid.reach)
                 is_new |= expiry in self.fitted
 
     def _fit(self, expiry: int, floor: Floor | None) -> Steps[None]:
@@ -159,6 +161,8 @@ class _Refit:
                 fit = free if free.inside - fit.inside > _FLOOR_COST * fit.quotes else fit
         except FitFailed as failure:
             self.failures[expiry] = str(failure)
+        except (ArithmeticError, ValueError):
+            self.failures[expiry] = "the quotes are beyond the range of the model"
         else:
             self.fits[expiry] = fit
             self.fitted.add(expiry)
@@ -184,5 +188,7 @@ class _Refit:
         growth = math.exp((stated.rate - stated.dividend_yield) * stated.years)
         basis = (forward / growth + sum(stated.escrows)) / market.level
         puts = prior.rate >= carry.dividend_yield
+        if not abs(basis - 1) < _FURTHEST_SPOT:
+            return None
         american = fitter.quotes.take(fitter.quotes.is_american & fitter.quotes.is_two_sided)
         return Evidence(market.years, basis, implied.error, american, prior.rate, puts)

@@ -16,11 +16,13 @@ from greekstream.pricing.elementary import normal_cdf
 KERNELS = 56
 
 _WIDTH = 0.9  # of the gap between kernels
+_TAIL_WIDTH, _WIDEST_TAIL = 0.3, 0.7  # or the smile would droop beyond the last kernel
 _TAIL_POWER = 3.0
 _LEAST_REACH = (7.0, 5.0)  # in standard deviations, below the forward and above it
 _FURTHEST = 12.0  # in log-moneyness
 
 _STEPS = np.linspace(0.0, 1.0, KERNELS)
+_OUTERMOST = np.exp(-(KERNELS - 1) * np.minimum(_STEPS, 1 - _STEPS) / 1.5)
 _SLOPES, _BENDS = (np.diff(np.eye(KERNELS), order, axis=0) for order in (1, 2))
 
 
@@ -38,12 +40,18 @@ class Grid(NamedTuple):
         above = min(max(_LEAST_REACH[1] * deviation, highest), _FURTHEST / 2)
         return cls(deviation, -math.asinh(below / deviation), math.asinh(above / deviation))
 
+    @property
+    def reach(self) -> tuple[float, float]:
+        return self.scale * math.sinh(self.low), self.scale * math.sinh(self.high)
+
     def kernels(self) -> "Kernels":
         u = self.low + (self.high - self.low) * _STEPS
         gap, stretch = (self.high - self.low) / (KERNELS - 1), np.cosh(u)
         centres = self.scale * np.sinh(u)
+        widths = _WIDTH * self.scale * gap * stretch
+        widths += np.minimum(_TAIL_WIDTH * np.abs(centres), _WIDEST_TAIL) * _OUTERMOST
         usual = stretch**-_TAIL_POWER * np.exp(-np.maximum(centres, 0.0))
-        return Kernels(centres, _WIDTH * self.scale * gap * stretch, usual / usual.sum(), gap)
+        return Kernels(centres, widths, usual / usual.sum(), gap)
 
 
 class Kernels(NamedTuple):

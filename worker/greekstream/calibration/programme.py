@@ -23,6 +23,7 @@ _SMOOTHNESS = 0.02
 _PAST_THE_BIDS = 1.3  # how far the kernels reach, in log-moneyness
 _FLOOR_MARGIN = 2e-5  # relative
 _FLOOR_ROUNDS = 10
+_CEILING_HALVES = np.array([0.5, 0.03])  # of a spread, as a share of the ceiling
 _MOST_CUTS = 40
 
 
@@ -93,8 +94,8 @@ def _grid(problem: Problem, moneyness: Floats) -> Grid:
     bid_for = moneyness[(quotes.bid > 0) & (quotes.is_call == (moneyness > 0))]
     lowest = _PAST_THE_BIDS * bid_for.min(initial=0.0) - deviation
     highest = _PAST_THE_BIDS * bid_for.max(initial=0.0) + deviation
-    felt = problem.floor.felt_nodes() if problem.floor else bid_for
-    return Grid.covering(deviation, felt.min(initial=lowest), felt.max(initial=highest))
+    below, above = problem.floor.reach if problem.floor else (0.0, 0.0)
+    return Grid.covering(deviation, min(lowest, below), max(highest, above))
 
 
 def _band_fit(problem: Problem, kernels: Kernels, moneyness: Floats) -> tuple[BandFit, Floats]:
@@ -117,10 +118,12 @@ def _band_fit(problem: Problem, kernels: Kernels, moneyness: Floats) -> tuple[Ba
         (quoted.min(initial=0.0) > CEILING_NODES) | (quoted.max(initial=0.0) < CEILING_NODES)
     )
     if count := np.count_nonzero(capped):
-        nodes, ones = CEILING_NODES[capped], np.ones(count)
-        caps = kernels.prices(nodes >= 0, np.exp(nodes)) * (2 / problem.ceiling[capped, None])
-        rows, mids = np.vstack((rows, caps)), np.concatenate((mids, ones))
-        misses = np.concatenate((misses, -ones))
+        # Each twice: a wide band brings the wing within reach of a narrow one, which holds it.
+        nodes, ones = CEILING_NODES[capped], np.ones(2 * count)
+        caps = kernels.prices(nodes >= 0, np.exp(nodes)) / problem.ceiling[capped, None]
+        rows = np.vstack((rows, *(caps / half for half in _CEILING_HALVES)))
+        mids = np.concatenate((mids, np.repeat(1 / _CEILING_HALVES - 1, count)))
+        misses = np.concatenate((misses, np.repeat([-1.0, -np.inf], count)))
         bands = Bands(*np.hstack((bands, [ones, ones, -np.inf * ones, ones, 0.3 * ones])))
     rows *= usual
 

@@ -1,6 +1,7 @@
 """A first look at one expiry, which no few bad quotes can bend: its forward and rough smile."""
 
 import math
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,16 @@ class Sketch(NamedTuple):
 
 def parity(quotes: Quotes, discount: float) -> Parity | None:
     """From the strikes nearest the money with a call and a put. The quotes are `cleaned`."""
-    forward, error = _parity(quotes.is_call, quotes.strike, quotes.bid, quotes.ask, discount)
+    is_call, strike, _, bid, ask, *_ = quotes
+    paired = quotes.is_two_sided
+    paired = paired[1:] & paired[:-1] & is_call[1:] & ~is_call[:-1] & (strike[1:] == strike[:-1])
+    if not (calls := np.flatnonzero(paired) + 1).size:
+        return None
+    lowest, highest = bid[calls] - ask[calls - 1], ask[calls] - bid[calls - 1]
+    difference, width = (lowest + highest) / 2, highest - lowest
+    nearest = np.argsort(np.abs(difference) + 5 * width)[:_NEAREST_PAIRS]
+    forward = median((strike[calls] + difference / discount)[nearest].tolist())
+    error = 0.25 * median(width[nearest].tolist()) / math.sqrt(nearest.size)
     return Parity(forward, error / forward) if forward > 0 else None
 
 
@@ -59,27 +69,6 @@ def sketch(quotes: Quotes, forward: float, years: float, rate: float) -> Sketch:
 
 def _payoff(quotes: Quotes, forward: float) -> Floats:
     return np.where(quotes.is_call, forward - quotes.strike, quotes.strike - forward)
-
-
-@kernel
-def _parity(
-    is_call: Flags, strike: Floats, bid: Floats, ask: Floats, discount: float
-) -> tuple[float, float]:
-    forwards, widths, dearness = np.empty((3, strike.size))
-    pairs = 0
-    for call in range(1, strike.size):
-        put = call - 1
-        width = ask[call] - bid[call] + ask[put] - bid[put]
-        if is_call[call] and not is_call[put] and strike[call] == strike[put] and width >= 0.0:
-            difference = 0.5 * (bid[call] + ask[call] - bid[put] - ask[put])
-            forwards[pairs], widths[pairs] = strike[call] + difference / discount, width
-            dearness[pairs] = abs(difference) + 5.0 * width
-            pairs += 1
-    if not pairs:
-        return math.nan, math.nan
-    nearest = np.argsort(dearness[:pairs])[:_NEAREST_PAIRS]
-    error = 0.25 * np.median(widths[nearest]) / math.sqrt(nearest.size)
-    return np.median(forwards[nearest]), error
 
 
 @kernel

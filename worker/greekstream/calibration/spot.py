@@ -53,10 +53,10 @@ def implied_basis(evidence: Sequence[Evidence], last: float, is_in_use: bool) ->
         return 1.0
     if is_in_use and abs(last - estimate) <= window and last_score >= best - chance:
         return last  # as a change refits every expiry
-    good = near[scores[2:] >= best - chance]
+    good = near[scores[2:] >= best - min(chance, len(evidence))]
     margin = (good.max() - good.min()) / 4  # keeps it off a bid or an ask
     implied = float(np.clip(estimate, good.min() + margin, good.max() - margin))
-    is_settled = abs(last - implied) <= _SETTLED * error and last_score >= best - chance
+    is_settled = abs(last - implied) <= _SETTLED * error and last_score >= best - len(evidence)
     return last if is_settled else implied
 
 

@@ -25,6 +25,7 @@ class Floor(NamedTuple):
 
     smile: Smile
     years: float
+    reach: tuple[float, float] = (0.0, 0.0)  # of its kernels, which the next must match
 
     def felt_nodes(self) -> Floats:
         """A coarse grid of log-moneynesses, out to where it is negligible."""
@@ -51,7 +52,7 @@ def between(before: Floor, after: Floor, years: float) -> Smile:
     share = (years - before.years) / (after.years - before.years)
 
     def variance(moneyness: Floats) -> Floats:
-        earlier, later = (s.volatility(moneyness) ** 2 * t for s, t in (before, after))
+        earlier, later = (f.smile.volatility(moneyness) ** 2 * f.years for f in (before, after))
         return earlier + share * (later - earlier)
 
     ends = np.concatenate([floor.smile.nodes()[[0, -1]] for floor in (before, after)])

@@ -48,7 +48,7 @@ class Turns:
                 queue[symbol] = None
             while queue or refitting:
                 if refitting:
-                    self._refit_a_little(now)
+                    self._refit_a_little(now, flush)
                     if not queue:
                         if until():
                             return
@@ -62,10 +62,12 @@ class Turns:
                         return
                     break
 
-    def _refit_a_little(self, now: int) -> None:
+    def _refit_a_little(self, now: int, flush: bool) -> None:
         symbol, steps = self._refitting.popitem(last=False)
         for _ in steps:
             self._refitting[symbol] = steps
+            # A flush ends them in order, however long each takes, so that a replay repeats.
+            self._refitting.move_to_end(symbol, last=not flush)
             return
         self._schedule.chain_due(symbol, now, now)
 

@@ -19,6 +19,7 @@ from greekstream.messages.decoding import Reason
 from greekstream.messages.priced import Unpriced
 from greekstream.messages.risk import MEASURES, Excluded
 from greekstream.monitoring.collectors import Durations, TickOutcomes
+from greekstream.monitoring.fits import FitMetrics
 from greekstream.monitoring.health import Health
 
 SOURCES = ("ticks", "subscriptions", "parameters", "positions")
@@ -82,6 +83,7 @@ class Metrics:
         self.oldest_spot = self._gauge(
             "oldest_spot_age_seconds", "Age of the oldest spot that this worker prices from."
         )
+        self.fits = FitMetrics(self._counter, self._gauge)
         ready = self._gauge("ready", "1 while /readyz answers 200.")
         ready.set_function(lambda: health.why_not_ready is None)
 
@@ -116,6 +118,7 @@ class Metrics:
             self.unpriced.labels(why).set(census.unpriced[why])
         for suspicion, count in engine.take_suspicions().items():
             self._doubted.labels(suspicion).inc(count)
+        self.fits.take_census(engine, census.fits)
         oldest = census.oldest_spot_time
         self.oldest_spot.set(0 if oldest is None else max(times.now() - oldest, 0) / times.SECOND)
 

@@ -114,6 +114,8 @@ class Registry:
 def _written_schemas(settings: Settings) -> dict[str, RecordSchema]:
     """By topic, for those that are framed."""
     records: dict[str, str] = {settings.prices_topic: settings.layout}
+    if settings.fit:
+        records[settings.surfaces_topic] = "surface"
     if settings.risk:
         records[settings.risk_topic] = "risk"
     return {

@@ -5,6 +5,7 @@ import gc
 import logging
 import threading
 import uuid
+from contextlib import suppress
 from time import monotonic
 
 from greekstream.engine import Engine, Pacing
@@ -25,6 +26,7 @@ from greekstream.service.memory import Memory
 from greekstream.service.ownership import Ownership
 from greekstream.service.publishing.delivery import AtLeastOnce, Delivery, Destination, ExactlyOnce
 from greekstream.service.publishing.publisher import Publisher
+from greekstream.service.publishing.surfaces import SurfacePublisher
 from greekstream.service.registry import Registry
 from greekstream.service.schema_waits import SchemaWaits
 from greekstream.service.ticks import TickConsumer
@@ -53,6 +55,7 @@ class Session:
         self._memory, self._registry = memory, registry
         self._ownership: Ownership | None = None
         self._ticks: TickConsumer | None = None
+        self._surfaces: SurfacePublisher | None = None
 
     async def run(self, stop: threading.Event) -> None:
         try:
@@ -75,6 +78,9 @@ class Session:
                 await self._ownership.stop()
         except TimeoutError:
             raise ClusterError("shutdown_timeout_seconds passed before the last commit") from None
+        if self._surfaces:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._surfaces.publish(), _LEAVE_SECONDS)
 
     async def _work(self) -> None:
         settings, metrics, health = self._settings, self._metrics, self._health
@@ -109,11 +115,13 @@ class Session:
         ownership = Ownership(settings, memory, ticks, follower, publisher, delivery, health)
         self._ownership = ownership
         main_loop = MainLoop(settings, ticks, intake, waits, publisher, ownership, time_slice)
+        self._surfaces = SurfacePublisher(replica.engine, destination, self._registry.prefix_of)
         watchdog = Watchdog(cluster, settings, main_loop, ownership, metrics, health)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(main_loop.run())
             tasks.create_task(follower.follow_state())
             tasks.create_task(follower.follow_inputs())
+            tasks.create_task(self._surfaces.run())
             tasks.create_task(watchdog.keep_time())
             tasks.create_task(watchdog.watch_topics(topics, ticks))
             tasks.create_task(watchdog.watch_readers(topics, follower))

@@ -129,7 +129,7 @@ class Refits:
 
     def take_outcomes(self) -> Counter[FitOutcome]:
         outcomes, self._outcomes = self._outcomes, Counter()
-        return outcomes
+        return +outcomes
 
     def forget(self, symbol: str) -> None:
         """Its fit stays in the market, and is taken up by the next round."""
