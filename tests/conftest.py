@@ -26,9 +26,11 @@ def pytest_xdist_setupnodes():
     from greekstream.calibration.warm_up import warm_up as warm_up_the_fit
     from greekstream.messages import formats
     from greekstream.pricing.warm_up import warm_up
+    from greekstream.risk.warm_up import warm_up as warm_up_risk
 
     warm_up()  # compiled once here, rather than by every process at once
     warm_up_the_fit()
+    warm_up_risk()
     formats.warm_up()
 
 

@@ -297,3 +297,50 @@ tests:
             exp_annotations:
               summary: "Fits keep failing, or are not being published."
               runbook: docs/monitoring.md#greekstreamfitfailing
+
+  - name: a gap at the open is no fault, but a feed that keeps jumping is
+    interval: 1m
+    input_series:
+      - series: greekstream_doubted_ticks_total{job="greekstream", instance="a", reason="spot_jump"}
+        values: 0 0 40x15 41+1x15
+    alert_rule_test:
+      - {eval_time: 13m, alertname: GreekstreamTicksDoubted, exp_alerts: []}
+      - eval_time: 30m
+        alertname: GreekstreamTicksDoubted
+        exp_alerts:
+          - exp_labels: {job: greekstream, reason: spot_jump, severity: warning}
+            exp_annotations:
+              summary: "Ticks keep being doubted: spot_jump."
+              runbook: docs/monitoring.md#greekstreamticksdoubted
+
+  - name: breaches add up over the workers
+    interval: 1m
+    input_series:
+      - series: greekstream_portfolios_in_breach{job="greekstream", instance="a", measure="vega"}
+        values: 0x4 1x10
+      - series: greekstream_portfolios_in_breach{job="greekstream", instance="b", measure="vega"}
+        values: 0x4 2x10
+    alert_rule_test:
+      - {eval_time: 4m, alertname: GreekstreamLimitBreached, exp_alerts: []}
+      - eval_time: 6m
+        alertname: GreekstreamLimitBreached
+        exp_alerts:
+          - exp_labels: {job: greekstream, measure: vega, severity: critical}
+            exp_annotations:
+              summary: "Portfolios over their limit on vega: 3."
+              runbook: docs/monitoring.md#greekstreamlimitbreached
+
+  - name: a held underlying's feed stops
+    interval: 1m
+    input_series:
+      - series: greekstream_positions_excluded{job="greekstream", instance="a", reason="stale_spot"}
+        values: 0x4 7x10
+    alert_rule_test:
+      - {eval_time: 8m, alertname: GreekstreamRiskIncomplete, exp_alerts: []}
+      - eval_time: 11m
+        alertname: GreekstreamRiskIncomplete
+        exp_alerts:
+          - exp_labels: {job: greekstream, reason: stale_spot, severity: warning}
+            exp_annotations:
+              summary: "Positions left out of their totals: 7, for stale_spot."
+              runbook: docs/monitoring.md#greekstreamriskincomplete

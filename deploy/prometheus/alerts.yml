@@ -157,3 +157,30 @@ groups:
         annotations:
           summary: One symbol's ticks keep coming on different partitions.
           runbook: docs/monitoring.md#greekstreamticksmiskeyed
+
+      # With `for`, since a real gap at the open is a jump too.
+      - alert: GreekstreamTicksDoubted
+        expr: sum by (job, reason) (rate(greekstream_doubted_ticks_total[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Ticks keep being doubted: {{ $labels.reason }}."
+          runbook: docs/monitoring.md#greekstreamticksdoubted
+
+  - name: greekstream-risk
+    rules:
+      - alert: GreekstreamLimitBreached
+        expr: sum by (job, measure) (greekstream_portfolios_in_breach) > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "Portfolios over their limit on {{ $labels.measure }}: {{ $value }}."
+          runbook: docs/monitoring.md#greekstreamlimitbreached
+
+      - alert: GreekstreamRiskIncomplete
+        expr: sum by (job, reason) (greekstream_positions_excluded) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Positions left out of their totals: {{ $value }}, for {{ $labels.reason }}."
+          runbook: docs/monitoring.md#greekstreamriskincomplete

@@ -142,3 +142,12 @@ def test_a_tick_from_the_future_does_not_shut_out_the_right_ones(symbol, backlog
     shown = record["spot"] - 70 if symbol == "ACME" else record["implied"]["market_price"][0]
     assert (shown, record["as_of"]) == (32, format_time(start + 2 * SECOND))
     assert desk.outcomes["out_of_order"] == 1
+
+
+def test_a_quote_is_inverted_at_its_own_time_when_the_whole_feed_is_ahead_of_the_clock():
+    desk, later = marking(), "2030-05-15T14:30:00Z"
+    desk.accept(100.0, time=later, sent=desk.now)
+    (record,) = desk.tick(3.0, CALL, later, sent=desk.now)
+    assert record["options"]["price"] == [pytest.approx(3.0)]
+    (record,) = desk.tick(100.0) and desk.tick(30.0, CALL)
+    assert record["options"]["price"] == [pytest.approx(30.0)]

@@ -173,6 +173,21 @@ def test_a_statements_value_settles_a_quantity_that_kept_its_thousands_comma(pos
     assert held(positions(content)) == [("default", "ACME", -1000, 1, "USD", 92.5)]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "P;Header;DataDiscriminator;Asset Category;Currency;Symbol;Quantity;Mult;Cost Price\n"
+        "P;Data;Summary;Stocks;USD;ACME;-1,000;1;92,5\n",
+        "symbol;quantity;cost\nACME;-1,000;92,5\n",
+    ],
+)
+def test_a_quantity_that_may_have_kept_its_thousands_comma_is_a_question(positions, content):
+    with pytest.raises(FileError, match=r"-1000 or -1\b.*--decimal-mark comma"):
+        positions(content)
+    assert positions(content, decimal_mark="comma").positions[0].quantity == -1
+    assert positions(content.replace("-1,000", "-1000")).positions[0].quantity == -1000
+
+
 def test_a_flex_query_as_csv_gives_its_last_day(positions):
     content = (
         "ClientAccountID,CurrencyPrimary,AssetClass,Symbol,ReportDate,Quantity,LevelOfDetail\n"

@@ -12,7 +12,7 @@ from greekstream.kafka.loop import run_alone, unless_stopped
 from greekstream.messages import formats
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.metrics import Metrics
-from greekstream.pricing.chain import warm_up
+from greekstream.pricing.warm_up import warm_up_essentials
 from greekstream.service.memory import Memory
 from greekstream.service.registry import Registry
 from greekstream.service.session import Session
@@ -42,7 +42,7 @@ class Worker:
         """Until `stop` is set. Raises UserError where an operator has to act."""
         with closing(self._registry):
             self._registry.start()
-            warm_up()
+            warm_up_essentials()
             formats.warm_up()
             self._run_sessions()
         log.info("stopped")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from greekstream.contracts.calendars import find_exchange
@@ -18,6 +19,7 @@ from greekstream.files.reading import ReadOptions
 from greekstream.files.source import Source
 from greekstream.files.tables.rows import Rows, is_bachelier
 from greekstream.files.terms import settle_terms, term_readers
+from greekstream.files.vendors.quantities import read_quantity
 from greekstream.files.vendors.vendor import Vendor
 from greekstream.messages.decoding import BadRecord, Reason
 from greekstream.messages.position import Position, position_from
@@ -122,12 +124,14 @@ class Holdings:
         options = self._options
         terms = term_readers(rows, source, options, numbers, options.strike_scale or 1)
         volatilities = rows.fractions("volatility", VOLATILITY, options.volatility_unit, numbers)
+        quantities = rows.numbers(options, "quantity")
 
         def read_cost(cell: Cell) -> float | None:
             return None if folded(str(cell)) == "incomplete" else abs(numbers.read(cell))
 
         return terms | {
-            **dict.fromkeys(("quantity", "multiplier"), numbers.read),
+            "quantity": partial(read_quantity, of_file=numbers, of_column=quantities),
+            "multiplier": numbers.read,
             **dict.fromkeys(("cost", "total_cost"), read_cost),
             **dict.fromkeys(("asset", "type", "listing", "description"), str),
             "portfolio": terms["id"],

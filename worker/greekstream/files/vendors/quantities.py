@@ -1,5 +1,6 @@
 """A broker's quantity, where a spreadsheet has left its decimal mark in doubt."""
 
+import re
 from contextlib import suppress
 from math import isclose
 
@@ -7,6 +8,15 @@ from greekstream.files.cells.numbers import Numbers
 from greekstream.files.cells.text import Cell
 
 WORTH = {"price": "price lastprice", "value": "value mktval marketvalue currentvalue"}
+
+_THREE_AFTER_A_COMMA = re.compile(r"\d,\d{3}\b")
+
+
+def read_quantity(cell: Cell, of_file: Numbers, of_column: Numbers) -> float:
+    """Decimal commas in other columns are too little to make `1,000` shares one share."""
+    quantity = of_file.read(cell)
+    is_in_doubt = abs(quantity) < 1000 and _THREE_AFTER_A_COMMA.search(str(cell))
+    return of_column.read(cell) if is_in_doubt else quantity
 
 
 def settle_the_quantity(cells: dict[str, Cell], numbers: Numbers) -> None:

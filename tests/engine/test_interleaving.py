@@ -1,0 +1,72 @@
+"""What falls between two slices of a refit, or between two workers."""
+
+from datetime import date
+from itertools import count
+
+import pytest
+
+from tests.engine.desk import Desk, spots
+from tests.harness.oracle import european, years_between
+from tests.harness.stage import EXPIRY, NOON, option
+
+LATER = "2031-06-20T20:00:00Z"
+CHAINS = [
+    option(strike, expiry=expiry) | {"id": f"{expiry}-{kind}-{strike}", "type": kind}
+    for expiry in (EXPIRY, LATER)
+    for kind in ("call", "put")
+    for strike in range(70, 150, 10)
+]
+
+
+def quote(desk, volatility):
+    for each in CHAINS:
+        years = years_between(NOON, each["expiry"])
+        price = european(each["type"], 100, each["strike"], years, 0.05, volatility)["price"]
+        desk.accept(None, each["id"], bid=price - 0.05, ask=price + 0.05)
+
+
+def quoted_desk():
+    desk = Desk(*CHAINS, fit=True)
+    desk.accept(100.0)
+    quote(desk, 0.2)
+    return desk
+
+
+def slices(desk, number, seconds=0):
+    done = count(1)
+    return desk.wait(seconds, until=lambda: next(done) >= number)
+
+
+@pytest.mark.parametrize("number", [1, 3, 6, 12])
+def test_quotes_that_fall_due_during_the_first_fit_wait_for_it(number):
+    desk = quoted_desk()
+    slices(desk, number)
+    quote(desk, 0.3)
+    *_, record = desk.wait(5) + desk.wait(5)
+    assert record["options"]["volatility"] == pytest.approx([0.3] * 16, abs=0.003)
+
+
+def test_a_chain_that_goes_during_a_refit_is_reported_gone_once():
+    desk = quoted_desk()
+    desk.wait(0)
+    quote(desk, 0.3)
+    slices(desk, 6, seconds=5)
+    for each in CHAINS[16:]:
+        desk.engine.unsubscribe(each["id"])
+    records = desk.wait(1)
+    desk.set_parameters(beta=1.0)
+    records += desk.wait(5)
+    assert sum(r["expiry"] == LATER and not r["options"]["id"] for r in records) == 1
+
+
+def test_forwards_that_move_to_a_lower_partition_are_not_taken_back():
+    former, owner = (Desk(option(underlying="VIX")) for _ in range(2))
+    former.engine.own([3])
+    former.tick(None, "VIX", partition=3, forward=20.0, expiry=date(2030, 6, 21))
+    former.hand_over_to(owner)
+    owner.wait()
+    assert spots(owner.tick(None, "VIX", forward=21.0, expiry=date(2030, 6, 21))) == [21]
+    owner.save()
+    for key, value in owner.state.items():
+        former.engine.restore(key, value)
+    assert (former.wait(), former.save()) == ([], 0)
