@@ -181,9 +181,10 @@ def test_a_statements_value_settles_a_quantity_that_kept_its_thousands_comma(pos
         "symbol;quantity;cost\nACME;-1,000;92,5\n",
     ],
 )
-def test_a_quantity_that_may_have_kept_its_thousands_comma_is_a_question(positions, content):
-    with pytest.raises(FileError, match=r"-1000 or -1\b.*--decimal-mark comma"):
-        positions(content)
+def test_a_quantity_that_may_have_kept_its_thousands_comma_is_a_question(
+    positions, refusal, content
+):
+    assert "-1000 or -1.000; pass --decimal-mark" in refusal(positions, content)
     assert positions(content, decimal_mark="comma").positions[0].quantity == -1
     assert positions(content.replace("-1,000", "-1000")).positions[0].quantity == -1000
 

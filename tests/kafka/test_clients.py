@@ -1,3 +1,4 @@
+import asyncio
 import itertools
 import json
 import socket
@@ -21,6 +22,18 @@ def test_bootstrap_addresses_that_are_mute_hold_nothing_up_and_are_named(stage, 
         timeouts = {"connect_timeout_seconds": 3, "request_timeout_seconds": 120}
         stage.worker(bootstrap_servers=addresses, **timeouts).ready()
         until(lambda: any(mute[0] in getattr(record, "cause", "") for record in caplog.records))
+
+
+def test_a_loop_ends_cleanly_while_a_broker_is_both_connected_and_connecting():
+    async def connect_and_leave(address):
+        loop = asyncio.get_running_loop()
+        await loop.create_connection(asyncio.Protocol, *address)
+        opening = asyncio.create_task(loop.create_connection(asyncio.Protocol, *address, ssl=True))
+        await asyncio.sleep(0)
+        return opening
+
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        assert run_alone(connect_and_leave(mute.getsockname())).cancelled()
 
 
 async def has_an_empty_control_batch(address, topic):

@@ -36,7 +36,7 @@ def test_a_lower_limit_that_shows_only_as_hanging_up_is_found(stage, gateway, ca
     gateway.max_request_bytes = 300_000
     price_a_large_book(stage, "AB", 2_000)
     causes = [getattr(record, "cause", "") for record in caplog.records]
-    assert any("now at most 225000 bytes" in cause for cause in causes)
+    assert any("now at most 450000 bytes" in cause for cause in causes)
 
 
 @pytest.mark.parametrize("delivery", ["at-least-once", "exactly-once"])

@@ -10,8 +10,12 @@ from tests.security.secured import KEY_PASSWORD, PASSWORD, token
 pytestmark = ONE_BROKER
 
 WAYS_IN = ["tls", "mutual", "plain", "scram", "oauth"]
+SAMPLES = Path(__file__).parents[2] / "samples"
 ARGUMENTS = {
-    "subscribe": [Path(__file__).parents[2] / "samples" / "options.csv"],
+    "subscribe": [SAMPLES / "options.csv"],
+    "positions": [SAMPLES / "positions.csv"],
+    "set-portfolio": ["desk-1", "--limit", "vega=100"],
+    "risk": ["--json", "--once"],
     "unsubscribe": ["--underlying", "ACME"],
     "set-parameters": ["--rate", 0.03],
     "simulate": ["--seconds", 0.05],

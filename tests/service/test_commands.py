@@ -72,9 +72,8 @@ def test_a_dry_run_and_a_file_with_errors_publish_nothing(stage, run):
     assert run("subscribe - --skip-bad-rows --replace", faulty).exit_code == 1
 
     assert run("subscribe - --skip-bad-rows", faulty).stdout == "subscribed 1 option\n"
-    assert table(stage, "subscriptions", 1) == {
-        "a": {"id": "a", "underlying": "X", "type": "call", "strike": 9, "expiry": EXPIRY}
-    }
+    terms = {"id": "a", "underlying": "X", "type": "call", "strike": 9, "expiry": EXPIRY}
+    assert table(stage, "subscriptions", 1) == {"a": terms | {"exercise": "european"}}
 
 
 def test_replace_drops_only_the_unlisted_options_of_the_files_underlyings(stage, run):

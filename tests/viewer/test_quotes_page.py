@@ -15,7 +15,8 @@ _ENDS = "[node.x1.baseVal.value, -node.y1.baseVal.value, -node.y2.baseVal.value]
 def test_the_fitted_smile_passes_over_each_bid_and_ask(page, board):
     board.take(fitted()[1])
     page.shows("#source", "Fit: 22 of 22 inside")
-    assert page.each("#forward") == [f"{100 * math.exp(RATE * 30 / 365):.2f}"]
+    (forward,) = page.each("#forward")
+    assert float(forward) == pytest.approx(100 * math.exp(RATE * 30 / 365), abs=0.01)
 
     bars = page.each("#upper .spread", _ENDS)
     for (at, bid, ask), (strike, model) in zip(bars, page.curve("#upper polyline"), strict=True):

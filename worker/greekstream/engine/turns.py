@@ -40,7 +40,7 @@ class Turns:
     def take(self, now: int, flush: bool, until: Callable[[], bool]) -> Iterator[Repricing]:
         queue, refitting = self._queue, self._refitting
         if self._refits.surfaces:
-            for symbol in self._refits.take_due(now, refitting):
+            for symbol in self._refits.take_due(now):
                 refitting[symbol] = self._refits.refit(symbol)
         # Twice, if one whose round was under way, or whose refit ends, may have fallen due again.
         for _ in range(2 if queue or refitting else 1):

@@ -41,14 +41,14 @@ def run_alone(work: Coroutine[Any, Any, _T]) -> _T:
     except FAILURES as error:
         raise explain(error) from None
     finally:
-        sockets.cut_all()
+        sockets.abort_all()
         for _ in range(_SWEEPS):
             if not (tasks := asyncio.all_tasks(loop)):
                 break
             for task in tasks:
                 task.cancel()
             loop.run_until_complete(asyncio.wait(tasks, timeout=0.05))
-        sockets.cut_all()  # those that a task opened as it ended
+        sockets.abort_all()  # those that a task opened as it ended
         loop.close()
 
 

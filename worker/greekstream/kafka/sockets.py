@@ -58,6 +58,15 @@ class Sockets:
         self.cut_off.add(address)
         for deadline in self._opening.pop(address, ()):
             deadline.reschedule(0)
+        self._abort(address)
+
+    def abort_all(self) -> None:
+        """For a loop that has stopped. Those still opening end with their tasks."""
+        for address in list(self._open):
+            self.cut_off.add(address)
+            self._abort(address)
+
+    def _abort(self, address: Address) -> None:
         for transport in self._open.pop(address, ()):
             if not transport.is_closing():
                 # Or the kernel goes on trying, and old prices arrive long after newer ones.
@@ -65,7 +74,3 @@ class Sockets:
                     own = transport.get_extra_info("socket")
                     own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _DISCARD_UNSENT)
                 transport.abort()
-
-    def cut_all(self) -> None:
-        for address in list(self._open):
-            self.cut(address)

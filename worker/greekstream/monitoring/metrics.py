@@ -142,6 +142,10 @@ class Metrics:
             self.delivery_failures.labels(cause)
         for why in _LASTING_REASONS:
             self.unpriced.labels(why)
+        for measure in MEASURES:
+            self._in_breach.labels(measure)
+        for why in Excluded:
+            self._excluded.labels(why)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"greekstream_{name}", meaning, labels, registry=self.registry)

@@ -5,7 +5,6 @@ interval is of tick time or, should no later tick come, of the clock.
 """
 
 from collections import Counter
-from collections.abc import Container
 from enum import StrEnum
 
 from greekstream.calibration.warm_up import warm_up
@@ -38,6 +37,7 @@ class Refits:
         self._interval = interval
         self._due_at: dict[str, int] = {}  # by the clock, in order
         self._ready: dict[str, None] = {}
+        self._under_way: dict[str, None] = {}
         self._finished: dict[str, Refitted] = {}
         self._summaries: dict[str, tuple[int, FittedExpiries | None]] = {}
 
@@ -47,7 +47,10 @@ class Refits:
 
     @property
     def has_due(self) -> bool:
-        return any(symbol not in self._finished for symbol in self._ready)
+        return any(map(self._is_idle, self._ready))
+
+    def _is_idle(self, symbol: str) -> bool:
+        return not (symbol in self._under_way or symbol in self._finished)
 
     def quoted(self, symbol: str, expiry: int, now: int) -> None:
         self.surfaces[symbol].requoted.add(expiry)
@@ -82,12 +85,12 @@ class Refits:
             self._wait(symbol, now)
         return False
 
-    def take_due(self, now: int, busy: Container[str]) -> list[str]:
+    def take_due(self, now: int) -> list[str]:
         for symbol, due_at in self._due_at.items():
             if due_at > now:
                 break
             self._ready[symbol] = None
-        due = [symbol for symbol in self._ready if not (symbol in busy or symbol in self._finished)]
+        due = [symbol for symbol in self._ready if self._is_idle(symbol)]
         for symbol in due:
             del self._ready[symbol]
             self._due_at.pop(symbol, None)
@@ -97,8 +100,9 @@ class Refits:
         """The next round takes up what it finds."""
         market, surface = self._market, self.surfaces.get(symbol)
         spot = market.spots.get(symbol)
-        if surface is None or spot is None:
+        if surface is None or spot is None or symbol in self._under_way:
             return
+        self._under_way[symbol] = None
         yield from call(warm_up)
         self._due_at.pop(symbol, None)
         self._ready.pop(symbol, None)
@@ -107,6 +111,7 @@ class Refits:
         refitted = yield from surface.refit(chains, spot.moment(), quotes)
         if self.surfaces.get(symbol) is surface:
             self._finished[symbol] = refitted
+            del self._under_way[symbol]
 
     def _adopt(self, symbol: str, refitted: Refitted, now: int) -> None:
         market, quotes = self._market, self._market.quotes.get(symbol)
@@ -116,8 +121,8 @@ class Refits:
             market.fits[symbol] = refitted.fits
             market.unsaved_fits.add(symbol)
             self._summaries[symbol] = market.spots[symbol].partition, refitted.summary
-        entry = self._ledger[symbol]
-        entry.outdate(refitted.changed)
+        entry, chains = self._ledger[symbol], self._book.chains.get(symbol, {})
+        entry.outdate(chains.keys() & refitted.changed)  # one may have gone meanwhile
         for expiry in refitted.to_invert:
             if quotes and self.surfaces[symbol].invert_again(expiry, quotes):
                 entry.quoted(expiry, 0, now)
@@ -133,7 +138,7 @@ class Refits:
 
     def forget(self, symbol: str) -> None:
         """Its fit stays in the market, and is taken up by the next round."""
-        for held in (self.surfaces, self._due_at, self._ready, self._finished):
+        for held in (self.surfaces, self._due_at, self._ready, self._under_way, self._finished):
             held.pop(symbol, None)
 
     def _wait(self, symbol: str, now: int) -> None:

@@ -98,7 +98,9 @@ def _invert(
     price, bid, ask = sides = table.T[_SIDES]
     level = column.FORWARD if parts[0].is_on_forward else column.SPOT
     spot, spot_time, time = table.T[[level, column.SPOT_TIME, column.TIME]]
-    markets = conditions.markets_of_quotes(moment, due.part, spot, spot_time, time)
+    # A quote stamped ahead of the clock was given an earlier time, to keep it in order.
+    moments = np.maximum(time, spot_time)
+    markets = conditions.markets_of_quotes(moment, due.part, spot, spot_time, moments)
     is_untrusted = np.isnan(markets.spot)
     has_no_asset = markets.spot <= forwards(conditions.model, markets)[1]
     obstacles = {  # the last that holds is given

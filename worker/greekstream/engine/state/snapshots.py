@@ -27,7 +27,11 @@ StateRecord = tuple[int, bytes, bytes | None]  # the tick partition that owns it
 
 _SPOT_FIELDS = tuple(field.name for field in fields(Spot))
 _spot_fields_of = attrgetter(*_SPOT_FIELDS)
-_recency = attrgetter("seen", "partition", "offset")
+
+
+def _recency(spot: Spot | Quote) -> tuple[int, int, int, int]:
+    forward_time = max((forward.origin[2] for forward in spot.forwards.values()), default=0)
+    return spot.seen, forward_time, spot.partition, spot.offset
 
 
 class Restored(NamedTuple):
