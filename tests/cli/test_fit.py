@@ -67,7 +67,7 @@ def test_a_replay_repeats_itself_and_ends_on_the_fit(tmp_path):
     ("quotes", "without", "flags", "said"),
     [
         (QUOTES, ["bid", "ask"], [], "no option has a bid or an ask"),
-        (QUOTES[:6], [], [], "a bid and an ask at five strikes"),
+        (QUOTES[:6], [], [], "a bid and an ask at four strikes"),
         (QUOTES[::2], ["underlying_price"], [], "pass --spot"),
         (QUOTES, ["quote_time"], ["--as-of", "2031-01-01T00:00:00Z"], "had expired by"),
         (QUOTES, [], ["--spot", "nan"], "not a positive price"),

@@ -13,9 +13,12 @@ import numpy as np
 
 from greekstream.pricing.compiler import Floats, kernel
 
+RECENT = 0.5  # the least trust of a quote that counts as such
+
 _STIFFNESS = (30.0, 1.0)  # of the robust rounds, relative to the last
 _PULLING_ROUNDS = 12
 _PATIENCE = 4  # rounds with no better fit
+_MOST = 0.8  # of the quotes: so many are never all taken for bad
 _EDGE = 0.8  # where a quote that is pulled in is aimed
 _NEAR_THE_EDGE, _AT_THE_EDGE = 0.95, 0.99
 _PULL, _LET_GO = 400.0, 0.3
@@ -70,10 +73,11 @@ class BandFit:
     def settle(self, misses: Floats) -> Floats:
         """The robust rounds, from the misses of a rough guess."""
         _, _, low, high, trust = self._bands
+        telling = (high - low == 2) & (trust >= RECENT)  # the newest two-sided quote is one
         for stiffness in _STIFFNESS:
             misses = misses * np.sqrt(trust)
-            sizes = np.sort(np.abs(misses[high - low == 2]))
-            scale = max(1.5, 2 * sizes[sizes.size // 2])
+            sizes = np.sort(np.abs(misses[telling]))
+            scale = max(1.5, 2 * sizes[sizes.size // 2], sizes[int(_MOST * sizes.size)])
             _doubt(misses, scale, low, high, trust, self._weights, self._aims)
             solution = self.solve(None, stiffness)
             misses = self.misses(solution)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greekstream.calibration.bands import Bands, FitFailed
+from greekstream.calibration.bands import RECENT, Bands, FitFailed
 from greekstream.calibration.exercise import Linear, Premiums, premiums
 from greekstream.calibration.market import Carry, Quotes, Stated, black
 from greekstream.calibration.mixture import Mixture
@@ -18,7 +18,7 @@ from greekstream.pricing.compiler import Flags, Floats
 from greekstream.steps import Steps
 from greekstream.times import SECOND, YEAR
 
-FEWEST_STRIKES = 5  # with a two-sided quote
+FEWEST_STRIKES = 4  # with a two-sided quote: one more than a level, a skew and a bend need
 
 _ROUNDS = 6
 _DRIFT = 0.015  # of a time value, in a minute; it grows as the square root of time
@@ -119,7 +119,7 @@ class ExpiryFitter:
         return fit._replace(quotes=inside.size, inside=int(inside.sum()))
 
     def ceiling(self, carry: Carry) -> Floats:
-        """The out-of-the-money asks, as shares of the forward, at `CEILING_NODES`."""
+        """The out-of-the-money mids, as shares of the forward, at `CEILING_NODES`."""
         quotes, conditions = self.quotes, self.stated.conditions(carry)
         discount = math.exp(-carry.rate * conditions.years)
         implied = parity(quotes, discount)
@@ -127,8 +127,8 @@ class ExpiryFitter:
         chosen = (quotes.ask > 0) & (quotes.is_call == (quotes.strike > forward))
         if not (chosen.any() and forward > 0):
             return NO_CEILING
-        strike, ask = quotes.strike[chosen] / forward, quotes.ask[chosen] / (forward * discount)
-        ceiling: Floats = np.interp(np.exp(CEILING_NODES), strike, ask, np.inf, np.inf)
+        strike, mid = quotes.strike[chosen] / forward, self._bands.mid[chosen] / forward / discount
+        ceiling: Floats = np.interp(np.exp(CEILING_NODES), strike, mid, np.inf, np.inf)
         return ceiling
 
     def _first_guess(
@@ -148,7 +148,7 @@ class ExpiryFitter:
             rate = last.carry.rate
         if implied := parity(quotes, math.exp(-rate * years)):
             forward, prior = implied.forward, (implied.forward, _PARITY_DOUBT)
-        recent = self._two_sided & (self._bands.trust > 0.5)
+        recent = self._two_sided & (self._bands.trust >= RECENT)
         has_recent = 2 * FEWEST_STRIKES <= recent.sum() < self._two_sided.sum()
         rough = sketch(
             self.quotes.take(recent) if has_recent else self.quotes, forward, years, rate
@@ -163,9 +163,9 @@ class ExpiryFitter:
         self, guess: _Guess, beliefs: Beliefs, forward_prior: tuple[float, float]
     ) -> Problem:
         years, rate = self.stated.years, guess.carry.rate
-        forward, european, linear = self._model(guess)
+        forward, strike, european, linear = self._model(guess)
         return Problem(
-            self.quotes, self._bands, linear, european, years,
+            self.quotes._replace(strike=strike), self._bands, linear, european, years,
             deviation=guess.at_the_money * math.sqrt(years),
             forward=forward,
             discount=math.exp(-rate * years),
@@ -187,32 +187,33 @@ class ExpiryFitter:
             raise FitFailed(f"the quotes imply a rate of {rate:.0%}")
         return rate
 
-    def _model(self, guess: _Guess) -> tuple[float, Floats, Linear]:
-        """The forward, today's European prices, and what makes them each quote's own."""
-        stated, quotes, (basis, rate, dividend_yield) = self.stated, self.quotes, guess.carry
+    def _model(self, guess: _Guess) -> tuple[float, Floats, Floats, Linear]:
+        """The forward; strikes and European prices today; and what makes those each quote's own.
+
+        Where the smile moves with the forward, a quote speaks of the strike that has its
+        moneyness today.
+        """
+        stated, quotes, (basis, rate, _) = self.stated, self.quotes, guess.carry
         conditions = stated.conditions(guess.carry)
-        forward, options = conditions.forward, quotes[:2]
-        volatility = guess.volatility(np.log(quotes.strike / forward))
-        european = black(*options, volatility, forward, stated.years, rate)
-        linear = Linear.european(european.size)
+        forward, (is_call, strike) = conditions.forward, quotes[:2]
+        linear = Linear.european(strike.size)
         if self._premiums:
             whole = self._premiums.linear(self.options, basis, conditions)
             linear = Linear._make(column[self._quoted] for column in whole)
-        if self._has_moved():
-            years, carry = (stated.expiry - quotes.time) / YEAR, conditions.rate - dividend_yield
-            moved = (quotes.level - stated.level) * basis * math.exp(carry * stated.years)
-            for ex_date, amount in () if stated.on_forward else stated.dividends:
-                moved -= amount * ((quotes.time < ex_date) & (ex_date <= stated.now))
-            forwards = np.maximum(forward + moved, 1e-6 * forward)
-            forwards *= np.exp(carry * (years - stated.years))
-            if not self._sticky_strike:
-                volatility = guess.volatility(np.log(quotes.strike / forwards))
-            then = black(*options, volatility, forwards, years, np.full(years.size, rate))
-            linear = linear._replace(offset=linear.offset + linear.slope * (then - european))
-        return forward, european, linear
+        forwards = _forwards_then(quotes, stated, guess.carry) if self._has_moved() else None
+        scale = 1.0 if forwards is None or self._sticky_strike else forwards / forward
+        today = strike / scale
+        volatility = guess.volatility(np.log(today / forward))
+        european = black(is_call, today, volatility, forward, stated.years, rate)
+        if forwards is not None:
+            years = (stated.expiry - quotes.time) / YEAR
+            then = black(is_call, strike, volatility, forwards, years, np.full(years.size, rate))
+            offset = linear.offset + linear.slope * (then - scale * european)
+            linear = linear._replace(slope=linear.slope * scale, offset=offset)
+        return forward, today, european, linear
 
     def _misses(self, guess: _Guess) -> Floats:
-        _, european, linear = self._model(guess)
+        *_, european, linear = self._model(guess)
         return (linear.slope * european + linear.offset - self._bands.mid) / self._bands.half
 
     def _agree(self, believed: Floats, misses: Floats) -> bool:
@@ -249,6 +250,17 @@ class ExpiryFitter:
         self._premiums = yield from premiums(
             self.options, self.stated, conditions, volatility, guess.at_the_money
         )
+
+
+def _forwards_then(quotes: Quotes, stated: Stated, carry: Carry) -> Floats:
+    """The forward at each quote's own level and time."""
+    forward, growth = stated.conditions(carry).forward, carry.rate - carry.dividend_yield
+    moved = (quotes.level - stated.level) * carry.basis * math.exp(growth * stated.years)
+    for ex_date, amount in () if stated.on_forward else stated.dividends:
+        moved -= amount * ((quotes.time < ex_date) & (ex_date <= stated.now))
+    forwards: Floats = np.maximum(forward + moved, 1e-6 * forward)
+    forwards *= np.exp(growth * (stated.now - quotes.time) / YEAR)
+    return forwards
 
 
 def _bands(quotes: Quotes, two_sided: Flags, level: float) -> Bands:

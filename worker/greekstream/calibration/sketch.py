@@ -8,7 +8,7 @@ import numpy as np
 
 from greekstream.calibration.bands import FitFailed
 from greekstream.calibration.market import Quotes
-from greekstream.pricing.compiler import Flags, Floats, kernel
+from greekstream.pricing.compiler import Flags, Floats, inlined, kernel
 from greekstream.pricing.implied import imply_without_dividends
 from greekstream.pricing.terms import Model
 
@@ -73,13 +73,20 @@ def _payoff(quotes: Quotes, forward: float) -> Floats:
 
 @kernel
 def _running_median(values: Floats) -> Floats:
-    """Of five, and of three at the ends."""
+    """Of five, and of three next to the ends. An end may carry on its neighbours' slope."""
     medians = values.copy()
-    for i in range(values.size if values.size >= 3 else 0):
-        centre = min(max(i, 1), values.size - 2)
-        a, b, c = values[centre - 1], values[centre], values[centre + 1]
+    for i in range(1, values.size - 1):
+        a, b, c = values[i - 1], values[i], values[i + 1]
         if 2 <= i < values.size - 2:
             d, e = values[i - 2], values[i + 2]
             a, c = max(min(a, c), min(d, e)), min(max(a, c), max(d, e))
-        medians[i] = max(min(a, b), min(max(a, b), c))
+        medians[i] = _median(a, b, c)
+    if values.size > 3:
+        medians[0] = _median(values[0], medians[1], 3.0 * medians[1] - 2.0 * medians[2])
+        medians[-1] = _median(values[-1], medians[-2], 3.0 * medians[-2] - 2.0 * medians[-3])
     return medians
+
+
+@inlined
+def _median(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))

@@ -23,7 +23,7 @@ _MOST_EDGES = 16
 _MOST_REBATE = 0.03  # a negative cost of borrowing
 _LEAST_GAIN = 2  # quotes
 _BY_CHANCE = 0.15  # of a score
-_ROUNDING = 1e-12
+_ROUNDING, _BESIDE = 1e-12, 1e-9
 
 
 class Evidence(NamedTuple):
@@ -41,11 +41,11 @@ def implied_basis(evidence: Sequence[Evidence], last: float, is_in_use: bool) ->
     """The implied spot over the stated: 1, or else the last, unless the quotes rule them out."""
     estimate, error = _at_no_time(evidence)
     window = _SIGNIFICANT * error
-    edges = np.unique(np.concatenate([_edges(each) for each in evidence]))
+    edges = np.unique(np.concatenate([_edges(each) for each in evidence]).round(10))
     edges = edges[np.abs(edges - estimate) < window]
-    near = np.concatenate(
-        (estimate + window * _CANDIDATES, edges[:: 1 + edges.size // _MOST_EDGES])
-    )
+    edges = edges[:: 1 + edges.size // _MOST_EDGES]
+    # Beside each, since on one the quotes of both neighbouring ticks would count.
+    near = np.concatenate((estimate + window * _CANDIDATES, edges - _BESIDE, edges + _BESIDE))
     scores = np.sum([_score(each, np.concatenate(([1.0, last], near))) for each in evidence], 0)
     stated_score, last_score, best = scores[0], scores[1], scores[2:].max()
     chance = max(_LEAST_GAIN, _BY_CHANCE * best)
@@ -54,7 +54,7 @@ def implied_basis(evidence: Sequence[Evidence], last: float, is_in_use: bool) ->
     if is_in_use and abs(last - estimate) <= window and last_score >= best - chance:
         return last  # as a change refits every expiry
     good = near[scores[2:] >= best - min(chance, len(evidence))]
-    margin = (good.max() - good.min()) / 4  # keeps it off a bid or an ask
+    margin = (good.max() - good.min()) / 10  # keeps it off a bid or an ask
     implied = float(np.clip(estimate, good.min() + margin, good.max() - margin))
     is_settled = abs(last - implied) <= _SETTLED * error and last_score >= best - len(evidence)
     return last if is_settled else implied

@@ -242,7 +242,7 @@ def _real_chain(
 
     book = load_options(path, reading, settings, needs_quotes=True)
     if not scenario.quoted_underlyings(book):
-        raise UserError(f"{path}: no expiry has a bid and an ask at five strikes")
+        raise UserError(f"{path}: no expiry has a bid and an ask at four strikes")
     snapshot = list(as_ticks(book, None, reading.as_of, path))
     if (when := max(tick.time or 0 for tick in snapshot)) > times.now():
         raise UserError(

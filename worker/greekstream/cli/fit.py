@@ -168,7 +168,7 @@ def _report(
         if each.failure:
             say(f"note: {underlying} {each.expiry:%Y-%m-%d} has no fit: {each.failure}")
     if not any(each.quotes for _, each in expiries):
-        raise UserError("nothing was fitted: an expiry needs a bid and an ask at five strikes")
+        raise UserError("nothing was fitted: an expiry needs a bid and an ask at four strikes")
     if as_json:
         digits = settings.significant_digits
         encode = open_encoder("json", settings.layout, settings.columns, digits=digits)
