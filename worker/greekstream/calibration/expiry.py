@@ -22,6 +22,7 @@ FEWEST_STRIKES = 4  # with a two-sided quote: one more than a level, a skew and 
 
 _ROUNDS = 6
 _DRIFT = 0.015  # of a time value, in a minute; it grows as the square root of time
+_OUT_OF_DATE = 9.0  # the variance of that drift, in half spreads
 _NARROWEST = 2e-7  # of the forward: the half spread of a quote whose bid is its ask
 _AGREEMENT = 0.1  # of a half spread, between the premiums' prices and the pricer's
 _WITHIN_REACH, _ROUNDING = 5.0, 1e-6  # half spreads
@@ -279,10 +280,13 @@ def _bands(quotes: Quotes, two_sided: Flags, level: float) -> Bands:
     time_value = mid.copy()
     calls = np.flatnonzero(quotes.strike[1:] == quotes.strike[:-1]) + 1
     time_value[calls] = time_value[calls - 1] = np.minimum(mid[calls], mid[calls - 1])
+    doubt = minutes * (_DRIFT * time_value / half) ** 2
+    # The volatility moves them all alike, so many that are out of date say no more than one.
+    doubt *= np.where(doubt > _OUT_OF_DATE, np.count_nonzero(doubt > _OUT_OF_DATE), 1)
     return Bands(
         mid,
         half,
         low=np.where(has_bid, -1.0, -np.inf),
         high=np.where(has_ask, 1.0, np.inf),
-        trust=1 / (1 + minutes * (_DRIFT * time_value / half) ** 2),
+        trust=1 / (1 + doubt),
     )
