@@ -4,8 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from greekstream.cli.process import keep_to_one_core
 from tools.kafka.choice import Broker, best_broker
+from tools.kernels import compiling_kernels
 
+keep_to_one_core()
 pytest.register_assert_rewrite("tests.harness", "tests.faults.checker")
 
 BROKER = pytest.StashKey[Broker]()
@@ -22,16 +25,10 @@ def _shared_broker(config):
 
 
 @pytest.hookimpl(optionalhook=True)
-def pytest_xdist_setupnodes():
-    from greekstream.calibration.warm_up import warm_up as warm_up_the_fit
-    from greekstream.messages import formats
-    from greekstream.pricing.warm_up import warm_up
-    from greekstream.risk.warm_up import warm_up as warm_up_risk
-
-    warm_up()  # compiled once here, rather than by every process at once
-    warm_up_the_fit()
-    warm_up_risk()
-    formats.warm_up()
+def pytest_xdist_setupnodes(config):
+    """Kernels are compiled once, while the broker starts, rather than by every process at once."""
+    with compiling_kernels():
+        _shared_broker(config)
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from jsonschema import Draft202012Validator
+from jsonschema_rs import meta
 
 from tools.generate import ROOT, generated_files
 
@@ -21,4 +21,4 @@ def test_each_schema_is_valid_json_schema():
     schemas = [text for path, text in FILES.items() if path.name.endswith(".schema.json")]
     assert schemas
     for schema in schemas:
-        Draft202012Validator.check_schema(json.loads(schema))
+        meta.validate(json.loads(schema))

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 from confluent_kafka import KafkaException
 
-from greekstream.messages import formats
-from greekstream.pricing.warm_up import warm_up
 from tests.faults.group import GROUP_FAULTS, SLOTS, Group
 from tests.faults.portfolios import WITH_PORTFOLIOS
 from tests.faults.proxy import Proxy
@@ -81,8 +79,6 @@ class Rig(ExitStack):
         self._random, self._seed, self._modes = random.Random(seed), seed, modes
 
     def start(self):
-        warm_up()  # once, rather than by every worker in the midst of a fault
-        formats.warm_up()
         for number, mode in enumerate(self._modes):
             group = Group(self.cluster, self._seed + number, **WITH_PORTFOLIOS | mode)
             self.groups.append(self.enter_context(group))

@@ -17,6 +17,7 @@ from tests.faults.rig import (
     again_if_kafka_fails,
     proxied_kafka,
 )
+from tools.kernels import compiling_kernels
 
 MODES = [
     {"delivery": delivery, "conflate": conflate}
@@ -31,6 +32,8 @@ MOST_GROWTH = 0.05
 def soak(rounds, seed):
     """Raises at a violation. Returns what else was amiss."""
     shuffle, done, started = random.Random(seed).sample, Counter(), time.monotonic()
+    with compiling_kernels():
+        print("Compiling the kernels, so that no worker does in the midst of a fault", flush=True)
     with proxied_kafka(3) as cluster, Rig(cluster, seed, MODES) as rig:
         rig.start()
         survivors = [psutil.Process(group.workers[0].process.pid) for group in rig.groups]

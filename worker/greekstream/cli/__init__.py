@@ -9,6 +9,7 @@ from greekstream.cli.demo import demo, simulate
 from greekstream.cli.fit import fit
 from greekstream.cli.parameters import set_parameters
 from greekstream.cli.positions import positions, set_portfolio
+from greekstream.cli.process import keep_to_one_core
 from greekstream.cli.replay import replay
 from greekstream.cli.risk import risk
 from greekstream.cli.run import run
@@ -52,3 +53,4 @@ def main() -> None:
     Example:
       greekstream demo
     """
+    keep_to_one_core()

@@ -1,7 +1,8 @@
-"""What a long-running command does to its own process."""
+"""What a command does to its own process."""
 
 import ctypes
 import gc
+import os
 import platform
 import signal
 import threading
@@ -19,6 +20,11 @@ def stop_on_signal(stop: threading.Event) -> None:
 
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, ask)
+
+
+def keep_to_one_core() -> None:
+    """Before NumPy loads. The fit's matrices are small, and BLAS's idle threads would spin."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def tune_memory() -> None:
