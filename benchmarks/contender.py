@@ -20,6 +20,8 @@ UNDERLYINGS = 24
 def kafka():
     """With the JVM's full compiler, unlike the tests' broker, and quick to free its disk."""
     config = {
+        "num.network.threads": "3",
+        "num.io.threads": "8",
         "log.segment.bytes": "134217728",
         "log.segment.delete.delay.ms": "0",
         "log.retention.check.interval.ms": "1000",

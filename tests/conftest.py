@@ -1,3 +1,4 @@
+import fcntl
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -38,6 +39,17 @@ def pytest_configure_node(node):
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_protocol(item):
+    """A test that is marked `alone` waits for the others to end, and they for it."""
+    folder = item.config.cache.mkdir("locks")
+    with (folder / "queue").open("w") as queue, (folder / "machine").open("w") as machine:
+        fcntl.flock(queue, fcntl.LOCK_EX)
+        fcntl.flock(machine, fcntl.LOCK_EX if item.get_closest_marker("alone") else fcntl.LOCK_SH)
+        fcntl.flock(queue, fcntl.LOCK_UN)
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)

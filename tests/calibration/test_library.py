@@ -73,7 +73,7 @@ def test_black_76_has_a_forward_for_each_expiry():
         ({"spot": [1, 2]}, "single numbers"),
         ({"model": "bachelier"}, "lognormal"),
         ({"option_type": "call"}, "spot is needed"),
-        ({"strike": 600, "spot": 600}, "a bid and an ask at 5 strikes"),
+        ({"strike": 600, "spot": 600}, "a bid and an ask at 4 strikes"),
     ],
 )
 def test_a_bad_argument_is_named(change, said):

@@ -11,6 +11,8 @@ from greekstream.times import SECOND, format_time
 from tests.calibration import real
 from tests.calibration.markets import are_inside, fitted, moved_some, smiles_of, worst_arbitrage
 
+pytestmark = pytest.mark.xdist_group("chains")  # each is read once
+
 # The least share inside the spread: of all, and of those hidden from the fit.
 LEAST = {
     "cboe_spx": (0.995, 0.99),

@@ -19,6 +19,7 @@ UNDERLYINGS = [f"U{number}" for number in range(9)]
 # Their rate stays as it is, or a mark would depend on when its quote was inverted.
 QUOTED, QUOTED_RATE = UNDERLYINGS[-3:], 0.02
 EXPIRIES = ("2030-06-21T20:00:00Z", "2030-12-20T21:00:00Z")
+BURST, BURST_SECONDS = 6, 0.2
 PARTITIONS = 3
 
 _LASTING = 2  # the first options of a chain are never dropped, and are the ones quoted
@@ -150,7 +151,10 @@ class Market:
         def move():
             active = [name for name in UNDERLYINGS if name not in without]
             self._random.shuffle(active)
-            while not stop.wait(0.02):
+            for number in count():
+                # In bursts, since a request costs three brokers far more than its records do.
+                if stop.wait(0 if number % BURST else BURST_SECONDS):
+                    return
                 with self._lock:
                     self._move(self._random.choice(active))
                     if self._random.random() < 0.03:

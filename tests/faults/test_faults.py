@@ -43,6 +43,7 @@ def kill_a_broker_and_create_topics(rig, healing):
         assert {len(topics[name].partitions[0].replicas) for name in stage.topics.values()} == {3}
 
 
+@pytest.mark.alone
 def test_the_promise_holds_on_three_brokers_at_default_timeouts(local_kafka):
     faults = (
         Group.add_partition,

@@ -26,9 +26,7 @@ class TopicLog:
 
     def __init__(self, client, topic, keep=lambda message: message):
         self.items, self._keep = [], keep
-        self._consumer = Consumer(
-            client | {"group.id": "reader", "fetch.wait.max.ms": 20, "enable.auto.commit": False}
-        )
+        self._consumer = Consumer(client | {"group.id": "reader", "enable.auto.commit": False})
         self._topic = topic
         self.add(*self._consumer.list_topics(topic, timeout=30).topics[topic].partitions)
 
@@ -142,7 +140,9 @@ class Stage:
         return self._logs[kind].read()
 
     def read_afresh(self, kind, keep=lambda message: message):
-        log = TopicLog(self.client, self.create(kind), keep)
+        # Apache Kafka ends a fetch's wait when a record comes; the embedded broker does not.
+        waiting = {"fetch.wait.max.ms": 500 if self._is_apache_kafka else 20}
+        log = TopicLog(self.client | waiting, self.create(kind), keep)
         self._stack.callback(log.close)
         return log
 

@@ -34,7 +34,7 @@ def test_no_request_is_larger_than_event_hubs_takes(stage, gateway, delivery):
 
 def test_a_lower_limit_that_shows_only_as_hanging_up_is_found(stage, gateway, caplog):
     gateway.max_request_bytes = 300_000
-    price_a_large_book(stage, "AB", 2_000)
+    price_a_large_book(stage, "AB", 3_000)
     causes = [getattr(record, "cause", "") for record in caplog.records]
     assert any("now at most 450000 bytes" in cause for cause in causes)
 

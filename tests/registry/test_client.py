@@ -5,7 +5,9 @@ import pytest
 from cryptography import x509
 from pydantic import ValidationError
 
+from greekstream.messages.formats import RecordSchema
 from greekstream.registry.client import Away, Client, Denied, Forbidden, NotFound, Schema
+from greekstream.registry.subjects import prefix_for
 from greekstream.settings import RegistrationSettings
 from tests.registry.servers import NO_SCHEMA, table
 from tests.security.certificates import Authority
@@ -26,6 +28,13 @@ def test_a_basic_login_is_sent(serve):
     registry = serve(ONE_SCHEMA)
     assert client(url=registry.url, username="key", password="sécret").schema(1) == INT
     assert registry.logins == ["Basic " + b64encode("key:sécret".encode()).decode()]
+
+
+def test_a_subject_that_another_worker_makes_at_the_same_moment_is_no_refusal(serve):
+    replies = iter([(409, {"error_code": 409, "message": "already exists"}), (200, {"id": 7})])
+    stated = settings(url=serve(lambda *request: next(replies)).url)
+    written = RecordSchema("AVRO", '"int"', "int")
+    assert prefix_for(Client(stated), stated, "prices", written) == b"\0\0\0\0\x07"
 
 
 def test_a_rotated_token_is_taken_up_at_the_next_request(serve, tmp_path):

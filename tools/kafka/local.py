@@ -17,6 +17,7 @@ POM = Path(__file__).with_name("pom.xml")
 VERSION = ElementTree.parse(POM).findtext("{*}dependencies/{*}dependency/{*}version")
 
 _START_SECONDS = 120
+_QUICK_TO_START = ("-Xms256m", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 
 SINGLE_NODE = {
     "process.roles": "broker,controller",
@@ -31,6 +32,8 @@ SINGLE_NODE = {
     "transaction.state.log.num.partitions": "1",
     "transaction.state.log.replication.factor": "1",
     "transaction.state.log.min.isr": "1",
+    "num.network.threads": "1",
+    "num.io.threads": "2",
     "log.cleaner.backoff.ms": "500",
     "log.cleaner.dedupe.buffer.size": "16777216",
 }
@@ -57,7 +60,7 @@ class LocalKafka:
         config: Mapping[str, str] = {},
         format_arguments: Sequence[str] = (),
         plugins: Path | None = None,
-        java_options: Sequence[str] = ("-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"),
+        java_options: Sequence[str] = _QUICK_TO_START,
     ) -> None:
         class_path = os.pathsep.join(map(str, filter(None, (jars() / "*", plugins))))
         self._java = ["java", *java_options, "-cp", class_path]

@@ -23,6 +23,7 @@ FEWEST_STRIKES = 4  # with a two-sided quote: one more than a level, a skew and 
 _ROUNDS = 6
 _DRIFT = 0.015  # of a time value, in a minute; it grows as the square root of time
 _OUT_OF_DATE = 9.0  # the variance of that drift, in half spreads
+_WITH_NO_BID = 0.1  # of its ask: what such an option leaves to an earlier expiry
 _NARROWEST = 2e-7  # of the forward: the half spread of a quote whose bid is its ask
 _AGREEMENT = 0.1  # of a half spread, between the premiums' prices and the pricer's
 _WITHIN_REACH, _ROUNDING = 5.0, 1e-6  # half spreads
@@ -128,8 +129,9 @@ class ExpiryFitter:
         chosen = (quotes.ask > 0) & (quotes.is_call == (quotes.strike > forward))
         if not (chosen.any() and forward > 0):
             return NO_CEILING
-        strike, mid = quotes.strike[chosen] / forward, self._bands.mid[chosen] / forward / discount
-        ceiling: Floats = np.interp(np.exp(CEILING_NODES), strike, mid, np.inf, np.inf)
+        worth = np.where(quotes.bid > 0, self._bands.mid, _WITH_NO_BID * quotes.ask)
+        strike, share = quotes.strike[chosen] / forward, worth[chosen] / (forward * discount)
+        ceiling: Floats = np.interp(np.exp(CEILING_NODES), strike, share, np.inf, np.inf)
         return ceiling
 
     def _first_guess(

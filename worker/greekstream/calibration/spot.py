@@ -41,11 +41,12 @@ def implied_basis(evidence: Sequence[Evidence], last: float, is_in_use: bool) ->
     """The implied spot over the stated: 1, or else the last, unless the quotes rule them out."""
     estimate, error = _at_no_time(evidence)
     window = _SIGNIFICANT * error
-    edges = np.unique(np.concatenate([_edges(each) for each in evidence]).round(10))
+    edges = np.unique(np.concatenate([_edges(each) for each in evidence]).round(14))
     edges = edges[np.abs(edges - estimate) < window]
     edges = edges[:: 1 + edges.size // _MOST_EDGES]
-    # Beside each, since on one the quotes of both neighbouring ticks would count.
-    near = np.concatenate((estimate + window * _CANDIDATES, edges - _BESIDE, edges + _BESIDE))
+    # On an edge the quotes of both neighbouring ticks count, so the forwards must bear it out.
+    on = edges[np.abs(edges - estimate) < error / 2]
+    near = np.concatenate((estimate + window * _CANDIDATES, on, edges - _BESIDE, edges + _BESIDE))
     scores = np.sum([_score(each, np.concatenate(([1.0, last], near))) for each in evidence], 0)
     stated_score, last_score, best = scores[0], scores[1], scores[2:].max()
     chance = max(_LEAST_GAIN, _BY_CHANCE * best)

@@ -19,7 +19,7 @@ def prefix_for(
     subject = subjects[settings.schema_registry_subject_strategy]
     try:
         if settings.schema_registry_auto_register:
-            schema_id = client.register(subject, schema)
+            schema_id = _register(client, subject, schema)
         else:
             schema_id = _look_up(client, subject, schema)
     except Rejected as error:
@@ -35,6 +35,13 @@ def prefix_for(
             f"subject {subject}: {error}{advice * settings.schema_registry_auto_register}"
         ) from None
     return frame_of(schema_id) + (FIRST_MESSAGE if schema.type == "PROTOBUF" else b"")
+
+
+def _register(client: Client, subject: str, schema: Schema) -> int:
+    try:
+        return client.register(subject, schema)
+    except Rejected:  # Apicurio refuses the slower of two workers that make a subject at once
+        return client.register(subject, schema)
 
 
 def _look_up(client: Client, subject: str, schema: Schema) -> int:
