@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo install test lint kafka registry soak bench generated check-deploy check-image constraints
+.PHONY: demo install test test-long lint kafka registry soak bench generated check-deploy check-image constraints
 
 demo: install
 	@$(BIN)/greekstream demo $(ARGS)
@@ -11,7 +11,10 @@ demo: install
 install: .venv/.product
 
 test: .venv/.test
-	$(BIN)/pytest -n 4 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadgroup -m "not long" $(ARGS)
+
+test-long: .venv/.test
+	$(BIN)/pytest -n 3 --dist loadgroup -m long $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

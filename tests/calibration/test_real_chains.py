@@ -25,7 +25,8 @@ LEAST = {
 }
 
 
-@pytest.fixture(params=LEAST)
+# GOOG's is a day of minutes, which takes long to read.
+@pytest.fixture(params=[pytest.param(n, marks=[pytest.mark.long] * (n == "goog")) for n in LEAST])
 def name(request):
     return request.param
 

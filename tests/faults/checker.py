@@ -13,6 +13,7 @@ class Checker:
         self._every_tick, self._exactly_once = every_tick, exactly_once
         self.options, self._rates, self._last_ticks, self._newest = {}, {}, {}, {}
         self._quotes, self._times = {}, {}
+        self.late = 0  # records that came after those of a later tick
         self.priced_from = {}  # by underlying, the offset of the tick last priced
         self._good_ticks, self._bad_ticks = set(), set()
         self._priced, self._published, self._dead_letters = set(), Counter(), Counter()
@@ -60,6 +61,7 @@ class Checker:
     def _price(self, message):
         self.records_read += 1
         record = json.loads(message.value())
+        self.late += record["tick"]["offset"] < self.priced_from.get(record["underlying"], 0)
         self.priced_from[record["underlying"]] = record["tick"]["offset"]
         self._newest[record["underlying"], record["expiry"]] = record
         self._priced.add((record["tick"]["partition"], record["tick"]["offset"], record["expiry"]))

@@ -43,6 +43,7 @@ def kill_a_broker_and_create_topics(rig, healing):
         assert {len(topics[name].partitions[0].replicas) for name in stage.topics.values()} == {3}
 
 
+@pytest.mark.long
 @pytest.mark.alone
 def test_the_promise_holds_on_three_brokers_at_default_timeouts(local_kafka):
     faults = (
@@ -55,6 +56,7 @@ def test_the_promise_holds_on_three_brokers_at_default_timeouts(local_kafka):
     assert max(rig.failover_seconds) < FAILOVER_SECONDS
 
 
+@pytest.mark.long
 def test_the_promise_holds_when_workers_the_network_or_the_only_broker_fail(local_kafka):
     workers = (Group.join_and_leave, Group.kill_worker, Group.freeze_worker)
     faults = (*workers, Rig.stall_network, Rig.kill_broker)
@@ -151,10 +153,13 @@ def test_a_broker_that_takes_no_prices_stops_the_reading_of_ticks(cluster):
 
 
 @pytest.mark.xdist_group("proxied")
+@pytest.mark.long
 def test_a_price_that_lands_after_its_successors_is_put_right(cluster):
     with group_on(cluster) as group:
         group.start(1)
         (proxy,), checker = cluster.proxies[1], group.checker
+        group.price_every_underlying()
+        until(group.keeps_the_promise)  # so that the next write is a price
         proxy.stalls_writes, stalled = True, proxy.writes_stalled
         try:
             group.market.spot(UNDERLYINGS[0])
@@ -170,7 +175,7 @@ def test_a_price_that_lands_after_its_successors_is_put_right(cluster):
             former.process.send_signal(signal.SIGSTOP)
         finally:
             proxy.is_stalled = proxy.stalls_writes = False
-        until(lambda: "is stale" in str(checker.violations()))
+        until(lambda: checker.read_prices() or checker.late, what=lambda: former.log)
         former.process.send_signal(signal.SIGCONT)
         until(lambda: not checker.violations(), what=checker.violations)
 

@@ -26,7 +26,9 @@ def login(secured, stage):
     return secured.settings("plain", sasl_mechanism="SCRAM-SHA-512", sasl_username=stage.name)
 
 
-@pytest.mark.parametrize("delivery", ["at-least-once", "exactly-once"])
+@pytest.mark.parametrize(
+    "delivery", ["at-least-once", pytest.param("exactly-once", marks=pytest.mark.long)]
+)
 def test_workers_are_replaced_one_at_a_time_under_load_and_nothing_is_lost(stage, login, delivery):
     release, market = released_source(), Market(stage, seed=3)
     checker = Checker(stage, every_tick=True, exactly_once=delivery == "exactly-once")

@@ -87,7 +87,7 @@ def share_inside(records, standing):
     return ((bid <= price) & (price <= ask))[(bid > 0) & (bid <= ask)].mean()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_day_of_goog_is_priced_inside_its_quotes_through_a_killed_worker(
     apache_kafka, stage, shared_data
 ):

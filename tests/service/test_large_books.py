@@ -31,6 +31,7 @@ def test_subscribing_many_options_does_not_publish_the_chain_for_each(stage):
     assert sum(part == 1 for part, _, _ in stage.log("prices")) < 10 * ticks
 
 
+@pytest.mark.long
 def test_a_chain_that_takes_longer_than_the_session_starves_no_heartbeat_or_scrape(stage):
     stage.subscribe(*(option(50 + n / 100, "put", exercise="american") for n in range(6_000)))
     stage.set_parameters("ACME", rate=0.05, dividends=[{"ex_date": "2026-01-05", "amount": 1}])

@@ -23,7 +23,8 @@ _MOST_EDGES = 16
 _MOST_REBATE = 0.03  # a negative cost of borrowing
 _LEAST_GAIN = 2  # quotes
 _BY_CHANCE = 0.15  # of a score
-_ROUNDING, _BESIDE = 1e-12, 1e-9
+_BESIDE = np.array([-1e-9, 0.0, 1e-9])
+_ROUNDING = 1e-12
 
 
 class Evidence(NamedTuple):
@@ -44,9 +45,7 @@ def implied_basis(evidence: Sequence[Evidence], last: float, is_in_use: bool) ->
     edges = np.unique(np.concatenate([_edges(each) for each in evidence]).round(14))
     edges = edges[np.abs(edges - estimate) < window]
     edges = edges[:: 1 + edges.size // _MOST_EDGES]
-    # On an edge the quotes of both neighbouring ticks count, so the forwards must bear it out.
-    on = edges[np.abs(edges - estimate) < error / 2]
-    near = np.concatenate((estimate + window * _CANDIDATES, on, edges - _BESIDE, edges + _BESIDE))
+    near = np.concatenate((estimate + window * _CANDIDATES, *(edges + _BESIDE[:, None])))
     scores = np.sum([_score(each, np.concatenate(([1.0, last], near))) for each in evidence], 0)
     stated_score, last_score, best = scores[0], scores[1], scores[2:].max()
     chance = max(_LEAST_GAIN, _BY_CHANCE * best)
@@ -54,7 +53,7 @@ def implied_basis(evidence: Sequence[Evidence], last: float, is_in_use: bool) ->
         return 1.0
     if is_in_use and abs(last - estimate) <= window and last_score >= best - chance:
         return last  # as a change refits every expiry
-    good = near[scores[2:] >= best - min(chance, len(evidence))]
+    good = near[scores[2:] >= best - min(chance, len(evidence), abs(best) / 2)]
     margin = (good.max() - good.min()) / 10  # keeps it off a bid or an ask
     implied = float(np.clip(estimate, good.min() + margin, good.max() - margin))
     is_settled = abs(last - implied) <= _SETTLED * error and last_score >= best - len(evidence)
@@ -81,12 +80,18 @@ def _edges(evidence: Evidence) -> Floats:
 def _score(evidence: Evidence, bases: Floats) -> Floats:
     """For each, the quotes that are worth their exercise, less those that it puts wrong."""
     is_call, strike, _, bid, ask, _, level = evidence.american
-    bid, ask, spots = bid - _ROUNDING * level, ask + _ROUNDING * level, bases[:, None] * level
+    spots, rounding = bases[:, None] * level, _ROUNDING * level
     payoff = np.where(is_call, spots - strike, strike - spots)
-    exercised = (bid <= payoff) & (payoff <= ask) & (is_call != evidence.puts_are_exercised)
+    bid, ask, may_be = bid - rounding, ask + rounding, is_call != evidence.puts_are_exercised
+    # Not on the bid itself, or at a round spot the quotes of two neighbouring ticks would count.
+    exercised = may_be & (bid + 2 * rounding < payoff) & (payoff <= ask)
+    # Deeper in the money than one that is exercised, no bid is above the payoff.
+    shallowest = np.where(exercised, payoff, np.inf).min(axis=1, initial=np.inf)
+    too_high = may_be & (payoff > shallowest[:, None]) & (payoff < bid)
     # Whatever the dividends, a call less its put is worth no more than spot - discounted strike.
     paired = is_call[1:] & (strike[1:] == strike[:-1])
     discount = math.exp(-(evidence.rate + _MOST_REBATE) * evidence.years)
     too_low = paired & (bid[1:] - ask[:-1] > spots[:, 1:] - strike[1:] * discount)
-    score: Floats = exercised.sum(axis=1) - 2.0 * ((payoff > ask).sum(axis=1) + too_low.sum(axis=1))
+    wrong = ((payoff > ask) | too_high).sum(axis=1) + too_low.sum(axis=1)
+    score: Floats = exercised.sum(axis=1) - 2.0 * wrong
     return score
