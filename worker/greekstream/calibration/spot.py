@@ -53,7 +53,8 @@ def implied_basis(evidence: Sequence[Evidence], last: float, is_in_use: bool) ->
         return 1.0
     if is_in_use and abs(last - estimate) <= window and last_score >= best - chance:
         return last  # as a change refits every expiry
-    good = near[scores[2:] >= best - min(chance, len(evidence), abs(best) / 2)]
+    # One quote alone matches some spot whether or not it is exercised.
+    good = near[scores[2:] >= best - min(chance, len(evidence), max(best / 2, 1))]
     margin = (good.max() - good.min()) / 10  # keeps it off a bid or an ask
     implied = float(np.clip(estimate, good.min() + margin, good.max() - margin))
     is_settled = abs(last - implied) <= _SETTLED * error and last_score >= best - len(evidence)
