@@ -34,7 +34,7 @@ def commands(page, name=r"\S+"):
 @pytest.mark.parametrize(
     ("page", "name"),
     [
-        ("README.md", "(?:price|replay)"),
+        ("README.md", "(?:fit|replay)"),
         ("docs/feeds.md", r"\S+"),
         ("docs/files.md", r"\S+"),
         ("docs/models.md", r"\S+"),
@@ -50,17 +50,23 @@ def test_the_commands_run(page, name):
         assert "unpriced" not in result.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/models.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/models.md", "docs/fit.md"])
 def test_the_python_runs(page, capsys):
     (code,) = blocks(page, "python")
     exec(code, {})
     assert re.fullmatch(r"[-\d.\s\[\]]+", capsys.readouterr().out)
 
 
-def test_the_readmes_record_is_one_that_its_replay_prints():
-    (record,), ((_, line),) = blocks("README.md", "json"), commands("README.md", "replay")
-    printed = CliRunner().invoke(main, line).stdout.splitlines()
-    assert json.loads(record) in map(json.loads, printed)
+def test_the_readmes_table_is_what_its_fit_prints():
+    (table,), ((_, line), _) = blocks("README.md", "text"), commands("README.md", "fit")
+    assert CliRunner().invoke(main, line).stdout.split() == table.split()
+
+
+def test_the_price_record_is_one_that_its_replay_prints():
+    page = "docs/records-and-topics.md"
+    ((_, line),), shown = commands(page), json.loads(blocks(page, "json")[-1])
+    printed = map(json.loads, CliRunner().invoke(main, line).stdout.splitlines())
+    assert shown | {"forward": pytest.approx(shown["forward"])} in printed
 
 
 def test_the_example_of_curves_and_surfaces_is_a_good_record():

@@ -1,5 +1,6 @@
 """What the commands say. Results go to standard output, and all else to standard error."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -28,6 +29,20 @@ def report_reading(skipped: Iterable[object], notes: Iterable[str]) -> None:
         say(f"note: {note}")
 
 
+class _FirstKernel(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        self.setLevel(logging.CRITICAL)
+        click.echo("\r\033[Knote: compiling kernels, which later runs will load", err=True)
+
+
+def explain_compiling() -> None:
+    """For a command with no log, whose first run would otherwise seem to hang."""
+    if sys.stderr.isatty():
+        log = logging.getLogger("greekstream.pricing.compiler")
+        log.setLevel(logging.INFO)
+        log.addHandler(_FirstKernel())
+
+
 @contextmanager
 def user_errors() -> Iterator[None]:
     """An error that the user can put right is shown as its message, with no traceback."""
@@ -44,18 +59,19 @@ def user_errors() -> Iterator[None]:
 @contextmanager
 def progress(what: str) -> Iterator[Callable[[int, int], None]]:
     """Gives a function of (done, total). Work that is soon over shows nothing."""
-    is_terminal, has_shown = sys.stderr.isatty(), False
+    is_terminal, shown = sys.stderr.isatty(), ""
     due = monotonic() + (0.5 if is_terminal else _PLAIN_PROGRESS_SECONDS)
 
     def update(done: int, total: int) -> None:
-        nonlocal due, has_shown
+        nonlocal due, shown
         if monotonic() >= due:
             line = f"{printable(what)}: {done / max(total, 1):.0%}"
-            click.echo(f"\r{line}" if is_terminal else line, err=True, nl=not is_terminal)
-            due, has_shown = monotonic() + (0.1 if is_terminal else _PLAIN_PROGRESS_SECONDS), True
+            if line != shown:
+                click.echo(f"\r\033[K{line}" if is_terminal else line, err=True, nl=not is_terminal)
+            due, shown = monotonic() + (0.1 if is_terminal else _PLAIN_PROGRESS_SECONDS), line
 
     try:
         yield update
     finally:
-        if has_shown and is_terminal:
+        if shown and is_terminal:
             click.echo("\r\033[K", err=True, nl=False)
