@@ -96,7 +96,8 @@ class Checker:
         if unreported := self._bad_ticks - self._dead_letters.keys():
             found.append(f"bad ticks have no dead letter: {sorted(unreported)}")
         if self._exactly_once and self.duplicates:
-            found.append(f"{self.duplicates} records were published twice")
+            prices = self._published.total() - len(self._published)
+            found.append(f"{self.duplicates} records were published twice, {prices} of them prices")
         return found
 
     def _market_of(self, underlying):

@@ -25,7 +25,7 @@ MODES = [
     for conflate in (False, True)
 ]
 # A broker takes the longest to start again, so workers fail more often.
-FAULTS = (*GROUP_FAULTS * 4, *BROKER_FAULTS, Rig.stall_network)
+FAULTS = (*GROUP_FAULTS * 13, *BROKER_FAULTS, Rig.stall_network)
 MOST_GROWTH = 0.05
 
 
@@ -56,7 +56,10 @@ def soak(rounds, seed):
 
 
 def _report(mode, group, megabytes):
-    early, late = median(megabytes[: len(FAULTS)]), median(megabytes[-len(FAULTS) :])
+    early, late = (
+        median(megabytes[: len(megabytes) // 3]),
+        median(megabytes[-len(megabytes) // 3 :]),
+    )
     checker, restarts = group.checker, group.workers[0].metric("reconnects_total")
     print(
         f"{mode}: {checker.ticks_read:,} ticks, {checker.records_read:,} price records, "
@@ -68,7 +71,7 @@ def _report(mode, group, megabytes):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3, help="of 68 faults each")
+    parser.add_argument("--rounds", type=int, default=1, help="of 212 faults each")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     sys.exit(again_if_kafka_fails(lambda: soak(arguments.rounds, arguments.seed)) or 0)

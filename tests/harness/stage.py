@@ -77,7 +77,7 @@ class Stage:
         """Sending to a topic, or reading it, creates it as the worker would."""
         topic = self.names[kind]
         if kind not in self._created and self._is_apache_kafka:
-            is_table = kind in ("subscriptions", "parameters", "positions", "surfaces", "state")
+            is_table = kind in ("subscriptions", "parameters", *OPTIONAL_KINDS, "state")
             count = partitions or (
                 self.settings["partitions"] if kind in ("ticks", "prices") else 1
             )

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from greekstream.service.ticks import TickConsumer
 from tests.harness import mixed_portfolios as mixed
 from tests.harness.waiting import until
 
@@ -45,6 +46,33 @@ def test_two_workers_each_total_a_portfolio_that_spans_both_as_quantlib_does(sta
 
     until(matches, what=lambda: f"{matches.error!r} in {newest(stage)}")
     assert all(worker.metric("ticks_total") for worker in workers)
+
+
+def test_workers_agree_on_who_values_what_while_only_one_knows_of_a_new_partition(
+    stage, monkeypatch
+):
+    members, share_out = [], TickConsumer.share_out
+
+    async def unless_it_leads(consumer, count):
+        members.extend({consumer} - set(members))
+        if consumer is not members[0]:
+            await share_out(consumer, count)
+
+    def owners():
+        return [set(worker.worker._memory.replica.portfolios._standings) for worker in workers]
+
+    monkeypatch.setattr(TickConsumer, "share_out", unless_it_leads)
+    names = {f"desk-{number}" for number in range(20)}
+    stage.send("positions", [(f"{name}/ACME", {"quantity": 1}) for name in names])
+    workers = [stage.worker(**QUICK).ready()]
+    until(lambda: members)
+    workers.append(stage.worker(**QUICK))
+    until(lambda: len(members) == 2 and all(owners()))
+    before, former = owners(), members[1].assignment
+
+    stage.grow("ticks", 3)
+    until(lambda: members[1].assignment not in (None, former) and owners()[1])
+    until(lambda: owners() == before, 5, owners)
 
 
 def test_no_topic_is_made_until_risk_is_asked_for(stage):

@@ -65,8 +65,8 @@ class Ownership:
     async def _own(self, assignment: Assignment, starts: list[Start]) -> None:
         in_doubt = [start.partition for start in starts if self._may_be_stale(start)]
         self._engine.own(assignment.numbers, republish=in_doubt)
-        if self._publisher.risk:
-            await self._publisher.risk.take_over(assignment.numbers, self._memory.replaced_topics)
+        if risk := self._publisher.risk:
+            risk.take_over(assignment.numbers, assignment.among, self._memory.replaced_topics)
         for start in starts:
             assignment.bookmarks[start.partition] = Bookmark(
                 self._memory.name,

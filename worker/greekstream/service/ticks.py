@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRebalanceListener, ConsumerRecord, TopicPartition, errors
 
+from greekstream.kafka.assignor import CountingAssignor
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.internals import clients
 from greekstream.kafka.reader import Commits, Offsets
@@ -44,8 +45,8 @@ class Start(NamedTuple):
 class Assignment:
     """The partitions of one generation of the group, and how far each has been read."""
 
-    def __init__(self, partitions: Collection[TopicPartition]) -> None:
-        self.partitions = sorted(partitions)
+    def __init__(self, partitions: Collection[TopicPartition], among: int) -> None:
+        self.partitions, self.among = sorted(partitions), among  # how many the group shares
         self.numbers = [place.partition for place in self.partitions]
         self.is_revoked = False
         self.next_offset: dict[int, int] = {}  # after the last record given to the engine
@@ -74,7 +75,9 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         self._partition_count = self._shared_out = topic.partition_count
         self.topic_id, self._has_resumed = topic.id, False
         self._synced_at = 0.0
+        self._assignor = CountingAssignor()
         self._consumer = cluster.consumer(
+            partition_assignment_strategy=(self._assignor,),
             group_id=settings.group_id,
             group_instance_id=settings.group_instance_id,
             session_timeout_ms=round(settings.session_timeout_seconds * 1000),
@@ -118,7 +121,7 @@ class TickConsumer(ConsumerRebalanceListener):  # type: ignore[misc]
         for place in assigned:
             self._consumer.seek(place, 0)  # or aiokafka looks for an offset of its own accord
         self._consumer.pause(*assigned)
-        self.assignment = Assignment(assigned)
+        self.assignment = Assignment(assigned, self._assignor.partition_count or self._shared_out)
 
     async def next_assignment(self) -> Assignment:
         while self.assignment is None:

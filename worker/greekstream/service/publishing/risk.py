@@ -32,14 +32,10 @@ class RiskPublisher:
         self._headers = [*record_headers(settings.format), ("group", settings.group_id.encode())]
         self._paused_at = 0.0
 
-    async def take_over(self, partitions: list[int], replaced_topics: set[str]) -> None:
-        """Partitions are counted afresh, so that the workers of one generation agree on them."""
-        ticks = self._destination.topics.ticks
-        brokers = await self._destination.cluster.connect()
-        shape = (await brokers.describe([ticks.name])).topics.get(ticks.name, ticks.shape)
+    def take_over(self, partitions: list[int], among: int, replaced_topics: set[str]) -> None:
         # With no fence, a former owner's record may have come after its last note.
         is_in_doubt = not self._delivery.can_fence or self._topic.name in replaced_topics
-        self.portfolios.own(partitions, shape.partition_count, republish=is_in_doubt)
+        self.portfolios.own(partitions, among, republish=is_in_doubt)
 
     async def publish(self, *, flush: bool) -> None:
         """While it has work, it takes as long as the rest of the loop did since its last turn."""
