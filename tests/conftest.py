@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from greekstream.cli.process import keep_to_one_core
+from greekstream.cli.shared.process import keep_to_one_core
 from tools.kafka.choice import Broker, best_broker
 from tools.kernels import compiling_kernels
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from greekstream import __version__
-from greekstream.cli.configuration import choices, is_secret, shown_default
+from greekstream.cli.shared.configuration import choices, is_secret, shown_default
 from greekstream.messages.dead_letter import HEADERS
 from greekstream.messages.formats import CONTENT_TYPES, LAYOUTS, SCHEMA_VERSION, record_schema
 from greekstream.messages.parameters import PARAMETERS

@@ -6,7 +6,7 @@ import os
 import uvloop
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from greekstream.cli.process import tune_memory
+from greekstream.cli.shared.process import tune_memory
 
 SERVERS, GROUP, TICKS, PRICES, RECORDS, SIZE = (
     os.environ[f"GREEKSTREAM_{name.upper()}"]

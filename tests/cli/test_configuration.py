@@ -5,7 +5,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from greekstream.cli.configuration import settings_options
+from greekstream.cli.shared.configuration import settings_options
 from greekstream.settings import ClusterSettings, Settings
 
 

@@ -10,7 +10,7 @@ import yaml
 
 from greekstream import __version__
 from greekstream.cli import main
-from greekstream.cli.configuration import load_settings
+from greekstream.cli.shared.configuration import load_settings
 from greekstream.monitoring.health import Health
 from greekstream.monitoring.http import listening, monitoring_handler
 from greekstream.monitoring.metrics import Metrics

@@ -10,7 +10,7 @@ import click
 import openpyxl
 import pytest
 
-from greekstream.cli.file_options import file_options
+from greekstream.cli.shared.file_options import file_options
 from greekstream.times import NEW_YORK, format_time, to_datetime
 
 CHAINS = [

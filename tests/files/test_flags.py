@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 import click
 import pytest
 
-from greekstream.cli.file_options import file_options
+from greekstream.cli.shared.file_options import file_options
 from greekstream.files import ReadOptions
 
 

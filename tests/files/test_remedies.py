@@ -9,8 +9,8 @@ import click
 import pytest
 
 from greekstream import files
-from greekstream.cli.configuration import settings_options
-from greekstream.cli.file_options import file_options, states_hours
+from greekstream.cli.shared.configuration import settings_options
+from greekstream.cli.shared.file_options import file_options, states_hours
 from greekstream.settings import PricingSettings
 from greekstream.times import format_time
 

@@ -13,7 +13,9 @@ from greekstream.calibration.fitter import SurfaceFitter
 from greekstream.calibration.market import Quotes, Stated
 from greekstream.calibration.sketch import first_forward
 from greekstream.calibration.slices import Slice, slice_at
-from greekstream.pricing.arguments import (
+from greekstream.pricing.compiler import Floats
+from greekstream.pricing.curves import RateCurve
+from greekstream.pricing.library.arguments import (
     NOT_NEGATIVE,
     POSITIVE,
     Dividends,
@@ -23,8 +25,6 @@ from greekstream.pricing.arguments import (
     read_numbers,
     read_request,
 )
-from greekstream.pricing.compiler import Floats
-from greekstream.pricing.curves import RateCurve
 from greekstream.pricing.terms import Model
 from greekstream.steps import finish
 from greekstream.times import YEAR

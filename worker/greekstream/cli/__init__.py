@@ -9,10 +9,10 @@ from greekstream.cli.demo import demo, simulate
 from greekstream.cli.fit import fit
 from greekstream.cli.parameters import set_parameters
 from greekstream.cli.positions import positions, set_portfolio
-from greekstream.cli.process import keep_to_one_core
 from greekstream.cli.replay import replay
 from greekstream.cli.risk import risk
 from greekstream.cli.run import run
+from greekstream.cli.shared.process import keep_to_one_core
 from greekstream.cli.subscriptions import subscribe, unsubscribe
 from greekstream.cli.watch import watch
 

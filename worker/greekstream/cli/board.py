@@ -3,8 +3,8 @@ import threading
 
 import click
 
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.process import stop_on_signal
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.process import stop_on_signal
 from greekstream.settings import ViewerSettings
 from greekstream.viewer import STALE_SECONDS
 

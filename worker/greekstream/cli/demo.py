@@ -8,13 +8,13 @@ import click
 
 from greekstream import times
 from greekstream.cli.board import PORT, PORTS
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.file_options import file_options
 from greekstream.cli.fit import as_ticks
-from greekstream.cli.output import counted, say
 from greekstream.cli.positions import load_positions
-from greekstream.cli.process import stop_on_signal, tune_memory
 from greekstream.cli.replay import load_parameters, load_ticks
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.file_options import file_options
+from greekstream.cli.shared.output import counted, say
+from greekstream.cli.shared.process import stop_on_signal, tune_memory
 from greekstream.cli.subscriptions import FILE, load_options
 from greekstream.cli.watch import POSITIVE, SECONDS
 from greekstream.errors import UserError

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import click
 
 from greekstream import times
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.file_options import file_options
-from greekstream.cli.offline import open_engine
-from greekstream.cli.output import counted, progress, say
 from greekstream.cli.replay import load_parameters
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.file_options import file_options
+from greekstream.cli.shared.offline import open_engine
+from greekstream.cli.shared.output import counted, progress, say
 from greekstream.cli.subscriptions import FILE, load_options
 from greekstream.errors import UserError
 from greekstream.messages.subscription import Subscription

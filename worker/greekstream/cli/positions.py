@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 import orjson
 
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.file_options import file_options, states_hours
-from greekstream.cli.output import counted, progress, report_reading, say
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.file_options import file_options, states_hours
+from greekstream.cli.shared.output import counted, progress, report_reading, say
 from greekstream.cli.subscriptions import FILE
 from greekstream.errors import UserError
 from greekstream.messages.decoding import BadRecord

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import click
 
 from greekstream import times
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.file_options import file_options
-from greekstream.cli.offline import MAX_RECORD_BYTES, open_engine
-from greekstream.cli.output import counted, progress, report_reading, say
 from greekstream.cli.positions import PORTFOLIO, load_positions
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.file_options import file_options
+from greekstream.cli.shared.offline import MAX_RECORD_BYTES, open_engine
+from greekstream.cli.shared.output import counted, progress, report_reading, say
 from greekstream.cli.subscriptions import FILE, load_options
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.parameters import EVERY_UNDERLYING, Parameters

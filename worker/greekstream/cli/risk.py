@@ -3,9 +3,9 @@ from time import monotonic
 
 import click
 
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.output import counted, say
-from greekstream.cli.process import stop_on_signal
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.output import counted, say
+from greekstream.cli.shared.process import stop_on_signal
 from greekstream.cli.watch import SECONDS
 from greekstream.settings import ViewerSettings
 

@@ -3,8 +3,8 @@ import logging
 import click
 
 from greekstream import __version__
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.process import stop_on_signal, tune_memory
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.process import stop_on_signal, tune_memory
 from greekstream.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.file_options import file_options, states_hours
-from greekstream.cli.output import counted, progress, report_reading, say
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.file_options import file_options, states_hours
+from greekstream.cli.shared.output import counted, progress, report_reading, say
 from greekstream.messages.subscription import Subscription, encode_subscription
 from greekstream.monitoring.logs import printable
 from greekstream.settings import BookSettings, ExpirySettings

@@ -7,9 +7,9 @@ from typing import Any
 import click
 import orjson
 
-from greekstream.cli.configuration import SectionedCommand, settings_options
-from greekstream.cli.output import counted, say
-from greekstream.cli.process import stop_on_signal
+from greekstream.cli.shared.configuration import SectionedCommand, settings_options
+from greekstream.cli.shared.output import counted, say
+from greekstream.cli.shared.process import stop_on_signal
 from greekstream.settings import ViewerSettings
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from greekstream.cli.output import explain_compiling
+from greekstream.cli.shared.output import explain_compiling
 from greekstream.errors import UserError
 from greekstream.messages.decoding import BadRecord
 from greekstream.messages.parameters import Parameters

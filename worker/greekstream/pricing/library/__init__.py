@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 
 from greekstream.pricing.american.implied import imply_american
 from greekstream.pricing.american.pricer import Options, make_american
-from greekstream.pricing.arguments import (
+from greekstream.pricing.bounds import american_bounds, european_bounds
+from greekstream.pricing.compiler import Floats, Statuses
+from greekstream.pricing.curves import RateCurve, VolatilitySurface
+from greekstream.pricing.european import price_european, price_without_dividends
+from greekstream.pricing.implied import imply_european, imply_without_dividends
+from greekstream.pricing.library.arguments import (
     FINITE,
     NOT_NEGATIVE,
     Dividends,
@@ -18,11 +23,6 @@ from greekstream.pricing.arguments import (
     read_numbers,
     read_request,
 )
-from greekstream.pricing.bounds import american_bounds, european_bounds
-from greekstream.pricing.compiler import Floats, Statuses
-from greekstream.pricing.curves import RateCurve, VolatilitySurface
-from greekstream.pricing.european import price_european, price_without_dividends
-from greekstream.pricing.implied import imply_european, imply_without_dividends
 from greekstream.pricing.markets import ESCROW, RISKY, SPOT, ByOption
 from greekstream.pricing.scans import all_finite
 from greekstream.pricing.terms import ImpliedStatus

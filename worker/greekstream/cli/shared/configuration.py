@@ -15,7 +15,7 @@ from pydantic import SecretStr, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_settings import BaseSettings
 
-from greekstream.cli.output import say, user_errors
+from greekstream.cli.shared.output import say, user_errors
 from greekstream.errors import UserError
 from greekstream.settings import (
     ENV_PREFIX,
