@@ -144,8 +144,8 @@ class Metrics:
             self.unpriced.labels(why)
         for measure in MEASURES:
             self._in_breach.labels(measure)
-        for why in Excluded:
-            self._excluded.labels(why)
+        for exclusion in Excluded:
+            self._excluded.labels(exclusion)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"greekstream_{name}", meaning, labels, registry=self.registry)
