@@ -8,7 +8,8 @@ from pathlib import Path
 CACHE = Path(__file__).parents[1] / ".cache"
 
 _PLUGIN = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1"
-_FIRST_DOWNLOAD_SECONDS = 10
+# Behind a firewall that drops packets, Maven would wait for half an hour.
+_PATIENCE = "-Daether.connector.requestTimeout=30000"
 
 
 class Unavailable(Exception):
@@ -29,19 +30,13 @@ def _download(folder: Path, pom: Path, goal: str) -> None:
         raise Unavailable("no mvn on the PATH")
     CACHE.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
-        log, target = Path(scratch, "maven.log"), Path(scratch, "jars")
+        target = Path(scratch, "jars")
         places = [f"-DoutputDirectory={target}", f"-DmarkersDirectory={scratch}"]
-        with log.open("w") as output:
-            command = ["mvn", "-B", "-U", "-f", pom, f"{_PLUGIN}:{goal}", *places]
-            maven = subprocess.Popen(command, stdout=output, stderr=output)
-        try:
-            maven.wait(_FIRST_DOWNLOAD_SECONDS)
-        except subprocess.TimeoutExpired:
-            # Behind a firewall that drops packets, Maven would wait for minutes.
-            text = log.read_text()
-            if "Downloading" in text and "Downloaded" not in text:
-                maven.kill()
-        if maven.wait() != 0:
-            raise Unavailable(f"Maven could not download {folder.name}")
+        command = ["mvn", "-B", "-U", _PATIENCE, "-f", pom, f"{_PLUGIN}:{goal}", *places]
+        maven = subprocess.run(command, capture_output=True, text=True, check=False)
+        if maven.returncode != 0:
+            errors = (line for line in maven.stdout.splitlines() if line.startswith("[ERROR]"))
+            cause = next(errors, maven.stderr.strip())
+            raise Unavailable(f"Maven could not download {folder.name}: {cause}")
         if not folder.is_dir():
             target.rename(folder)

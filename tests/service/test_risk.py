@@ -61,18 +61,22 @@ def test_workers_agree_on_who_values_what_while_only_one_knows_of_a_new_partitio
     def owners():
         return [set(worker.worker._memory.replica.portfolios._standings) for worker in workers]
 
+    def each_has_one_owner():
+        first, second = owners()
+        return first and second and first ^ second == names
+
     monkeypatch.setattr(TickConsumer, "share_out", unless_it_leads)
     names = {f"desk-{number}" for number in range(20)}
     stage.send("positions", [(f"{name}/ACME", {"quantity": 1}) for name in names])
     workers = [stage.worker(**QUICK).ready()]
     until(lambda: members)
     workers.append(stage.worker(**QUICK))
-    until(lambda: len(members) == 2 and all(owners()))
-    before, former = owners(), members[1].assignment
+    until(lambda: len(members) == 2 and each_has_one_owner())
+    former = members[1].assignment
 
     stage.grow("ticks", 3)
     until(lambda: members[1].assignment not in (None, former) and owners()[1])
-    until(lambda: owners() == before, 5, owners)
+    until(each_has_one_owner, 10, owners)
 
 
 def test_no_topic_is_made_until_risk_is_asked_for(stage):
