@@ -1,6 +1,7 @@
 """A cluster that workers reach through proxies, groups of them, and the faults done to it."""
 
 import random
+import re
 import signal
 import time
 import warnings
@@ -23,6 +24,9 @@ SHORT_TIMEOUTS = {
     "connect_timeout_seconds": 20,
 }
 FAILOVER_SECONDS = 30
+# A broker's own request.timeout.ms, which a commit's markers wait out if sent to a frozen one.
+_MARKERS_TIMED_OUT = re.compile(r"in-flight WRITE_TXN_MARKERS .* since send: 3\d{4}ms")
+_MARKER_SECONDS = 30
 
 
 class ProxiedCluster(NamedTuple):
@@ -54,6 +58,18 @@ def proxied_kafka(count=1, **options):
             yield ProxiedCluster(stack.enter_context(three_brokers(arguments)), proxies)
 
 
+class Failover(NamedTuple):
+    """The seconds from a freeze until a group had priced all, and had a new worker too."""
+
+    priced: float
+    joined: float
+    kafka_held_a_commit: bool  # see the limits in docs/guarantees.md
+
+    @property
+    def is_late(self):
+        return self.joined - _MARKER_SECONDS * self.kafka_held_a_commit > FAILOVER_SECONDS
+
+
 class KafkaLostMarkers(Exception):
     """The broker itself has left a transaction hanging: see the limits in docs/guarantees.md."""
 
@@ -74,8 +90,7 @@ class Rig(ExitStack):
     def __init__(self, cluster, seed, modes):
         super().__init__()
         self.cluster, self.groups = cluster, []
-        # From each freeze: until a group had priced all, and until each had a new worker too.
-        self.pricing_seconds, self.failover_seconds = [], []
+        self.failovers = []
         self._random, self._seed, self._modes = random.Random(seed), seed, modes
 
     def start(self):
@@ -124,6 +139,9 @@ class Rig(ExitStack):
             if "while trying to send transaction markers" in broker.log.read_text():
                 raise KafkaLostMarkers
 
+    def _marker_timeouts(self):
+        return sum(len(_MARKERS_TIMED_OUT.findall(b.log.read_text())) for b in self.cluster.brokers)
+
     def _is_in_sync(self):
         time.sleep(0.1)
         cluster = _unless_kafka_is_busy(lambda: self._admin.list_topics(timeout=5))
@@ -135,7 +153,7 @@ class Rig(ExitStack):
 
     def _a_broker(self):
         """The first time, the groups' coordinator: it is the worst to lose."""
-        if self.failover_seconds:
+        if self.failovers:
             return self._random.choice(self.cluster.brokers)
         offsets = self._admin.list_topics(timeout=30).topics["__consumer_offsets"]
         return self.cluster.brokers[offsets.partitions[0].leader - 1]
@@ -157,7 +175,7 @@ class Rig(ExitStack):
 
     def freeze_broker(self, healing):
         """While it is frozen, all must be priced again, and a new worker must join."""
-        broker, frozen_at = self._a_broker(), time.monotonic()
+        broker, timeouts, frozen_at = self._a_broker(), self._marker_timeouts(), time.monotonic()
         broker.signal(signal.SIGSTOP)
         healing.callback(broker.signal, signal.SIGCONT)
 
@@ -165,12 +183,15 @@ class Rig(ExitStack):
             (slot,) = set(range(SLOTS)) - group.workers.keys()
             group.launch(slot)
             group.price_every_underlying()
-            self.pricing_seconds.append(round(time.monotonic() - frozen_at, 1))
+            priced = round(time.monotonic() - frozen_at, 1)
             until(group.is_balanced, 120, group.logs)
+            joined = round(time.monotonic() - frozen_at, 1)
+            has_transactions = group.settings["delivery"] == "exactly-once"
+            was_held = has_transactions and self._marker_timeouts() > timeouts
+            self.failovers.append(Failover(priced, joined, was_held))
             healing.callback(group.vacate, slot)
 
         self._in_each_group(go_on)
-        self.failover_seconds.append(round(time.monotonic() - frozen_at, 1))
         port = self.cluster.proxies[0][self.cluster.brokers.index(broker)].port
         for group in self.groups:
             named = [event["broker"] for event in group.workers[0].events("does not answer")]

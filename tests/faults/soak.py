@@ -48,9 +48,8 @@ def soak(rounds, seed):
             print(f"  {elapsed:4.0f} s {done.total():3} {fault.__name__}: {now} MB", flush=True)
         print(f"No violation after {done.total()} faults in {elapsed:.0f} s: {dict(done)}")
         amiss = [_report(*each) for each in zip(MODES, rig.groups, megabytes, strict=True)]
-    print(f"With a broker frozen, seconds until all was priced: {rig.pricing_seconds}")
-    print(f"And until a new worker had joined too: {rig.failover_seconds}")
-    if max(rig.failover_seconds) > FAILOVER_SECONDS:
+    print("With a broker frozen:", *rig.failovers, sep="\n  ")
+    if any(failover.is_late for failover in rig.failovers):
         amiss.append(f"a failover took more than {FAILOVER_SECONDS} s")
     return "; ".join(filter(None, amiss))
 

@@ -5,13 +5,7 @@ import pytest
 from greekstream.engine import Engine
 from tests.faults.group import Group
 from tests.faults.market import UNDERLYINGS
-from tests.faults.rig import (
-    FAILOVER_SECONDS,
-    SHORT_TIMEOUTS,
-    Rig,
-    again_if_kafka_fails,
-    proxied_kafka,
-)
+from tests.faults.rig import SHORT_TIMEOUTS, Rig, again_if_kafka_fails, proxied_kafka
 from tests.harness.stage import Stage, option
 from tests.harness.waiting import until
 
@@ -53,7 +47,7 @@ def test_the_promise_holds_on_three_brokers_at_default_timeouts(local_kafka):
         Rig.restart_brokers_in_turn,
     )
     rig = again_if_kafka_fails(lambda: suffer(3, faults))
-    assert max(rig.failover_seconds) < FAILOVER_SECONDS
+    assert [failover.is_late for failover in rig.failovers] == [False, False], rig.failovers
 
 
 @pytest.mark.long

@@ -1,12 +1,14 @@
 """Apache Kafka as one local KRaft process, from jars that Maven resolves."""
 
 import os
+import secrets
 import shutil
 import socket
 import subprocess
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 from xml.etree import ElementTree
@@ -17,6 +19,7 @@ POM = Path(__file__).with_name("pom.xml")
 VERSION = ElementTree.parse(POM).findtext("{*}dependencies/{*}dependency/{*}version")
 
 _START_SECONDS = 120
+_BELOW_CLIENTS_PORTS = range(20_000, 32_768)
 _QUICK_TO_START = ("-Xms256m", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
 
 SINGLE_NODE = {
@@ -40,8 +43,14 @@ SINGLE_NODE = {
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as holder:
-        return holder.getsockname()[1]
+    """One that no process is given again while this one lives, and that no client will take."""
+    while True:
+        address = ("127.0.0.1", secrets.choice(_BELOW_CLIENTS_PORTS))
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        with claim, suppress(OSError), socket.create_server(address):
+            claim.bind(address)
+            claim.detach()  # left open: its twin in UDP marks the port as spoken for
+            return address[1]
 
 
 def jars() -> Path:
@@ -112,15 +121,18 @@ class LocalKafka:
         arguments = ["format", "-t", "Z3JlZWtzdHJlYW0tdGVzdA", "-c", str(self._properties)]
         command = [*self._java, "kafka.tools.StorageTool", *arguments, *self._format_arguments]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
+        if "UnsupportedClassVersionError" in result.stderr:
+            raise Unavailable(f"Kafka {VERSION} needs Java 17 or later")
         if result.returncode != 0:
-            raise Unavailable(f"Kafka {VERSION} needs Java 17 or later: {result.stderr[-300:]}")
+            raise Unavailable(f"Kafka could not format its storage: {result.stderr[:500]}")
 
     def start(self) -> None:
-        with self.log.open("w") as output:
+        with self.log.open("a") as output:
+            earlier = output.tell()
             command = [*self._java, "kafka.Kafka", str(self._properties)]
             self._process = subprocess.Popen(command, stdout=output, stderr=output)
         deadline = time.monotonic() + _START_SECONDS
-        while "Kafka Server started" not in self.log.read_text():
+        while b"Kafka Server started" not in self.log.read_bytes()[earlier:]:
             if self._process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"Kafka did not start:\n{self.log.read_text()[-3000:]}")
             time.sleep(0.1)
