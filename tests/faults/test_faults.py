@@ -1,8 +1,13 @@
+import asyncio
 import signal
 
 import pytest
 
 from greekstream.engine import Engine
+from greekstream.kafka.cluster import Cluster
+from greekstream.kafka.loop import run_alone
+from greekstream.kafka.sockets import Sockets
+from greekstream.settings import Settings
 from tests.faults.group import Group
 from tests.faults.market import UNDERLYINGS
 from tests.faults.rig import SHORT_TIMEOUTS, Rig, again_if_kafka_fails, proxied_kafka
@@ -144,6 +149,31 @@ def test_a_broker_that_takes_no_prices_stops_the_reading_of_ticks(cluster):
             assert worker.metric("ticks_total") < 100
         finally:
             proxy.swallows_writes = False
+
+
+@pytest.mark.xdist_group("proxied")
+def test_a_write_that_outlasts_a_failover_is_sent_again_without_its_timeout(cluster):
+    (proxy,) = cluster.proxies[0]
+    settings = Settings(bootstrap_servers=f"127.0.0.1:{proxy.port}", request_timeout_seconds=300)
+
+    async def write(topic):
+        clients = Cluster(settings)
+        await clients.connect()
+        await (producer := clients.producer(transactional_id=topic)).start()
+        await producer.begin_transaction()
+        proxy.swallows_writes, swallowed = True, proxy.swallowed
+        try:
+            delivery = await producer.send(topic, b"{}", partition=0)
+            await asyncio.to_thread(until, lambda: proxy.swallowed > swallowed)
+        finally:
+            proxy.swallows_writes = False
+        Sockets.of(asyncio.get_running_loop()).failed_over()
+        await asyncio.wait_for(delivery, 60)
+        await producer.commit_transaction()
+
+    with Stage(cluster.address) as stage:
+        run_alone(write(stage.create("prices")))
+        assert until(stage.prices) == [{}]
 
 
 @pytest.mark.xdist_group("proxied")

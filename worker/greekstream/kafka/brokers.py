@@ -107,6 +107,8 @@ class Brokers:
             log.info("a broker answers again", extra=_named(broker))
         broker.connection, broker.silence, broker.is_mute = connection, 0, False
         self._sockets.cut_off.discard(broker.address)
+        if any(address not in metadata.brokers.values() for address in self.mute):
+            self._sockets.failed_over()
         self._learn(metadata)
         return True
 

@@ -1,14 +1,19 @@
 """Every connection that an event loop makes, so that those to one broker can be cut."""
 
 import asyncio
+import logging
 import socket
 import struct
 from collections import defaultdict
+from collections.abc import Awaitable
 from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+log = logging.getLogger(__name__)
+
 _TLS_CLOSE_SECONDS = 0.1
+_SETTLING_SECONDS = 1  # for every broker to hear of a failover, and answer what that has released
 _DISCARD_UNSENT = struct.pack("ii", 1, 0)
 
 # Set by the task that finds out when an address answers again.
@@ -30,6 +35,7 @@ class Sockets:
         self.cut_off: set[Address] = set()
         self._open = defaultdict[Address, list[asyncio.Transport]](list)
         self._opening = defaultdict[Address, set[asyncio.Timeout]](set)
+        self._writing: set[asyncio.Timeout] = set()
         self._connect, loop.create_connection = loop.create_connection, self
 
     @classmethod
@@ -59,6 +65,26 @@ class Sockets:
         for deadline in self._opening.pop(address, ()):
             deadline.reschedule(0)
         self._abort(address)
+
+    async def until_failover(self, reply: Awaitable[Any]) -> Any:
+        """Raises TimeoutError for a write that is still unanswered once the cluster fails over.
+
+        A live broker checks a transaction's write with its coordinator, and would wait 30 s for
+        a mute one. Sent again, the write is checked with the new coordinator.
+        """
+        async with asyncio.timeout(None) as deadline:
+            self._writing.add(deadline)
+            try:
+                return await reply
+            finally:
+                self._writing.discard(deadline)
+                if deadline.expired():
+                    log.info("a write has outlasted a failover; sending it again")
+
+    def failed_over(self) -> None:
+        writing, self._writing = self._writing, set()
+        for deadline in writing:
+            deadline.reschedule(asyncio.get_running_loop().time() + _SETTLING_SECONDS)
 
     def abort_all(self) -> None:
         """For a loop that has stopped. Those still opening end with their tasks."""

@@ -9,9 +9,11 @@ from aiokafka.conn import AIOKafkaConnection
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.produce import ProduceRequest
+from aiokafka.protocol.transaction import TxnOffsetCommitRequest
 from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from greekstream.kafka.internals.produce import batch_bytes, produce
+from greekstream.kafka.sockets import Sockets
 from greekstream.settings import MIN_BATCH_BYTES
 
 _HANG_UPS_THAT_REFUSE = 5
@@ -22,7 +24,11 @@ class _Connection(AIOKafkaConnection):  # type: ignore[misc]
 
     def send(self, request: Any, expect_response: bool = True) -> Any:
         if isinstance(request, ProduceRequest):
-            return produce(self, request, self.max_request_bytes)
+            return Sockets.of(self._loop).until_failover(
+                produce(self, request, self.max_request_bytes)
+            )
+        if isinstance(request, TxnOffsetCommitRequest):
+            return Sockets.of(self._loop).until_failover(super().send(request))
         if isinstance(request, MetadataRequest):
             # Or a topic that was deleted comes back at once, with the broker's defaults.
             request._allow_auto_topic_creation = False
