@@ -76,6 +76,10 @@ class Group:
             and not self.checker.violations()
         )
 
+    def tick_counts(self):
+        sent, read = self.market.ticks_sent, self.checker.ticks_read
+        return f"{sent} ticks sent, {read} read back, {self.stage.committed()} committed"
+
     def price_every_underlying(self):
         offsets, checker = self.market.spot_everywhere(), self.checker
 

@@ -31,7 +31,8 @@ class Market:
         self.ticks_sent, self.partitions = 0, PARTITIONS
         self._stage, self._random, self._numbers = stage, random.Random(seed), count(1)
         self._failures, self._sent_to = [], Counter()
-        self._producer = Producer(stage.client | {"enable.idempotence": True})
+        # With several requests in flight, librdkafka can write a batch twice across a failover.
+        self._producer = Producer(stage.client | {"enable.idempotence": True, "max.in.flight": 1})
         self._lock = threading.Lock()  # between the mover and a fault's own ticks
         self._chains = {(name, expiry): [] for name in UNDERLYINGS for expiry in EXPIRIES}
         self._partition_of = {name: n % PARTITIONS for n, name in enumerate(UNDERLYINGS)}

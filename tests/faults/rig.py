@@ -70,17 +70,16 @@ class Failover(NamedTuple):
         return self.joined - _MARKER_SECONDS * self.kafka_held_a_commit > FAILOVER_SECONDS
 
 
-class KafkaLostMarkers(Exception):
-    """The broker itself has left a transaction hanging: see the limits in docs/guarantees.md."""
+class Spoilt(Exception):
+    """Kafka or the test's own feed has failed, so the trial says nothing of the workers."""
 
 
-def again_if_kafka_fails(trial):
-    """Only what the broker owns up to in its log is excused, and only twice."""
+def again_if_spoilt(trial):
     for _ in range(2):
         try:
             return trial()
-        except KafkaLostMarkers:
-            warnings.warn("Kafka skipped a transaction's markers; starting over", stacklevel=1)
+        except Spoilt as why:
+            warnings.warn(f"{why}; starting over", stacklevel=1)
     return trial()
 
 
@@ -113,7 +112,7 @@ class Rig(ExitStack):
                 self._amid_ticks(self.groups, fault, self)
             self._in_each_group(self._expect_recovery)
         except AssertionError:
-            self._excuse_lost_markers()
+            self._check_not_spoilt()
             raise
         until(self._is_in_sync, 120)
 
@@ -129,15 +128,17 @@ class Rig(ExitStack):
     def _expect_recovery(self, group):
         group.market.flush()
         until(
-            lambda: self._excuse_lost_markers() or _unless_kafka_is_busy(group.keeps_the_promise),
+            lambda: self._check_not_spoilt() or _unless_kafka_is_busy(group.keeps_the_promise),
             120,
-            lambda: f"{group.checker.violations()} {group.logs()}",
+            lambda: f"{group.checker.violations()} {group.tick_counts()} {group.logs()}",
         )
 
-    def _excuse_lost_markers(self):
+    def _check_not_spoilt(self):
         for broker in self.cluster.brokers:
             if "while trying to send transaction markers" in broker.log.read_text():
-                raise KafkaLostMarkers
+                raise Spoilt("Kafka skipped a transaction's markers")
+        if any(group.checker.ticks_read > group.market.ticks_sent for group in self.groups):
+            raise Spoilt("the feed wrote some ticks twice")
 
     def _marker_timeouts(self):
         return sum(len(_MARKERS_TIMED_OUT.findall(b.log.read_text())) for b in self.cluster.brokers)

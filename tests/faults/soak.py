@@ -14,7 +14,7 @@ from tests.faults.rig import (
     BROKER_FAULTS,
     FAILOVER_SECONDS,
     Rig,
-    again_if_kafka_fails,
+    again_if_spoilt,
     proxied_kafka,
 )
 from tools.kernels import compiling_kernels
@@ -73,4 +73,4 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=1, help="of 212 faults each")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    sys.exit(again_if_kafka_fails(lambda: soak(arguments.rounds, arguments.seed)) or 0)
+    sys.exit(again_if_spoilt(lambda: soak(arguments.rounds, arguments.seed)) or 0)

@@ -10,7 +10,7 @@ from greekstream.kafka.sockets import Sockets
 from greekstream.settings import Settings
 from tests.faults.group import Group
 from tests.faults.market import UNDERLYINGS
-from tests.faults.rig import SHORT_TIMEOUTS, Rig, again_if_kafka_fails, proxied_kafka
+from tests.faults.rig import SHORT_TIMEOUTS, Rig, again_if_spoilt, proxied_kafka
 from tests.harness.stage import Stage, option
 from tests.harness.waiting import until
 
@@ -51,7 +51,7 @@ def test_the_promise_holds_on_three_brokers_at_default_timeouts(local_kafka):
         kill_a_broker_and_create_topics,
         Rig.restart_brokers_in_turn,
     )
-    rig = again_if_kafka_fails(lambda: suffer(3, faults))
+    rig = again_if_spoilt(lambda: suffer(3, faults))
     assert [failover.is_late for failover in rig.failovers] == [False, False], rig.failovers
 
 
@@ -59,7 +59,7 @@ def test_the_promise_holds_on_three_brokers_at_default_timeouts(local_kafka):
 def test_the_promise_holds_when_workers_the_network_or_the_only_broker_fail(local_kafka):
     workers = (Group.join_and_leave, Group.kill_worker, Group.freeze_worker)
     faults = (*workers, Rig.stall_network, Rig.kill_broker)
-    again_if_kafka_fails(lambda: suffer(1, faults, **SHORT_TIMEOUTS))
+    again_if_spoilt(lambda: suffer(1, faults, **SHORT_TIMEOUTS))
 
 
 @pytest.fixture(scope="module")
