@@ -72,8 +72,8 @@ class Contender(Stage):
         with suppress(KafkaException):
             return self.offsets("ticks") and self.offsets("prices")
 
-    def start(self, workers=1):
-        """Returns once each underlying has been priced."""
+    def start(self, workers=1, source=None):
+        """Returns once each underlying has been priced. `source` is another version's."""
         if self.module == "greekstream":
             names, size = (
                 map(market.underlying, range(self.underlyings)),
@@ -83,7 +83,7 @@ class Contender(Stage):
                 market.chain(name, size, expiry) for name in names for expiry in self.expiries
             )
             self.subscribe(*(option for chain in chains for option in chain))
-        self.workers = [self.process(self.module) for _ in range(workers)]
+        self.workers = [self.process(self.module, source) for _ in range(workers)]
         if self.module == "greekstream":
             share = market.PARTITIONS // workers
             until(lambda: all(w.metric("partitions_owned") == share for w in self.workers), 120)

@@ -1,4 +1,4 @@
-"""From a tick's scheduled time to its prices at a consumer, against the bare relay."""
+"""From a tick's scheduled time to its prices at a consumer, beside a relay and the release."""
 
 import threading
 import time
@@ -6,25 +6,26 @@ from collections import defaultdict, deque
 from statistics import quantiles
 
 from benchmarks.contender import Contender, ratios, spread
+from tests.harness.release import released_source
 
 TICKS_A_SECOND, SECONDS, ROUNDS = 200, 5, 7
 
 
 def main(address):
-    with Contender(address) as ours:
+    with Contender(address) as ours, Contender(address) as release:
         size = len(ours.start().sample()[0].value())
         with Contender(address, "benchmarks.peers.relay", records=1, size=size) as relay:
-            relay.start()
+            contenders = ours, relay.start(), release.start(source=released_source())
             # The first round warms the broker's compiler.
-            rounds = [(measure(ours), measure(relay)) for _ in range(ROUNDS + 1)][1:]
+            rounds = [list(map(measure, contenders)) for _ in range(ROUNDS + 1)][1:]
     print(f"\nLatency at {TICKS_A_SECOND} ticks a second: {ROUNDS} rounds of {SECONDS} s")
-    print("| | greekstream, ms | Relay, ms | Ratio | Target |")
-    for percentile, target in ((50, 1.5), (99, 2)):
-        mine, floor = (
+    print("| | greekstream, ms | Relay, ms | Ratio | The release, ms | Ratio, target 1 |")
+    for percentile in (50, 99):
+        mine, floor, before = (
             [each[percentile - 1] for each in side] for side in zip(*rounds, strict=True)
         )
-        figures = (spread(values, 2) for values in (mine, floor, ratios(mine, floor)))
-        print(f"| p{percentile} | {' | '.join(figures)} | {target}x |")
+        columns = mine, floor, ratios(mine, floor), before, ratios(mine, before)
+        print(f"| p{percentile} | {' | '.join(spread(values, 2) for values in columns)} |")
 
 
 def measure(contender):

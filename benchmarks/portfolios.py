@@ -25,7 +25,7 @@ from greekstream.times import SECOND, YEAR, parse_time
 from tests.harness.waiting import until
 
 START = parse_time("2029-12-21T15:00:00Z")
-POSITIONS_EACH, ROUNDS, SECONDS = 100, 3, 2
+POSITIONS_EACH, ROUNDS, SECONDS = 100, 3, 4
 # Portfolios, underlyings, and how many of those one portfolio draws on. No option is held twice.
 CASES = ((100, 50, 10), (1_000, 500, 10), (1_000, 500, 100))
 
@@ -72,28 +72,27 @@ def compare(address, portfolios, underlyings, spread_over):
         until(lambda: worker.metric("portfolios") == portfolios, 120)
         until(lambda: worker.metric("portfolios_incomplete") == 0, 120)
 
-        published, started = worker.metric("risk_records_total"), time.perf_counter()
-        rounds = [tick_steadily(ours, alone) for _ in range(ROUNDS)]
-        rate = (worker.metric("risk_records_total") - published) / (time.perf_counter() - started)
-        mine, theirs = zip(*rounds, strict=True)
+        rounds = [(*tick_steadily(ours), tick_steadily(alone)[0]) for _ in range(ROUNDS)]
+        mine, rates, theirs = zip(*rounds, strict=True)
         cpu = f"{spread(mine, 0)} | {spread(theirs, 0)} | {spread(ratios(mine, theirs), 2)}"
         memory = " | ".join(f"{resident(contender) / 1e6:.0f}" for contender in (ours, alone))
-        print(
-            f"| {portfolios * POSITIONS_EACH:,} | {spread_over} | {rate:,.0f} | {cpu} | {memory} |"
-        )
+        case = f"{portfolios * POSITIONS_EACH:,} | {spread_over}"
+        print(f"| {case} | {spread(rates, 0)} | {cpu} | {memory} |")
 
 
-def tick_steadily(*contenders):
-    """Each one's CPU milliseconds a second."""
-    total = contenders[0].underlyings * SECONDS
-    feeds = [contender.take_ticks(total) for contender in contenders]
-    before, start = [contender.cpu_seconds() for contender in contenders], time.perf_counter()
-    for number, ticks in enumerate(zip(*feeds, strict=True), 1):
-        time.sleep(max(start + SECONDS * number / total - time.perf_counter(), 0))
-        for contender, (key, value, partition) in zip(contenders, ticks, strict=True):
-            contender.feed.produce(contender.topics["ticks"], value, key, partition)
-    spent = (c.cpu_seconds() - then for c, then in zip(contenders, before, strict=True))
-    return [seconds / SECONDS * 1000 for seconds in spent]
+def tick_steadily(contender):
+    """CPU milliseconds and risk records a second, after two seconds to get going."""
+    each_second, start, readings = contender.underlyings, time.perf_counter(), []
+    for number, (key, value, partition) in enumerate(
+        contender.take_ticks(each_second * (2 + SECONDS)), 1
+    ):
+        time.sleep(max(start + number / each_second - time.perf_counter(), 0))
+        contender.feed.produce(contender.topics["ticks"], value, key, partition)
+        if number in (2 * each_second, (2 + SECONDS) * each_second):
+            records = contender.workers[0].metric("risk_records_total")
+            readings.append((contender.cpu_seconds() * 1000, records))
+    contender.until_idle()
+    return (np.diff(readings, axis=0)[0] / SECONDS).tolist()
 
 
 def resident(contender):
