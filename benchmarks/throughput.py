@@ -7,6 +7,7 @@ from statistics import mean
 
 from benchmarks.contender import Contender, ratios, spread
 from greekstream.messages.formats import decode_prices
+from tests.harness.release import released_source
 
 ROUNDS = 5
 TICKS = {"option": 1_920, "chain": 12_000}
@@ -29,8 +30,9 @@ def main(address):
 
 
 def enter_contenders(stack, address, layout):
-    def enter(module="greekstream", **settings):
-        return stack.enter_context(Contender(address, module, layout=layout, **settings)).start()
+    def enter(module="greekstream", source=None, **settings):
+        contender = stack.enter_context(Contender(address, module, layout=layout, **settings))
+        return contender.start(source=source)
 
     pricers = {
         PEER: enter("benchmarks.peers.quix"),
@@ -51,7 +53,11 @@ def enter_contenders(stack, address, layout):
         for name, sample in samples.items()
         if name.startswith("greekstream")
     }
-    return pricers | relays
+    releases = {
+        f"the release's {form}": enter(source=released_source(), format=form.lower())
+        for form in (name.split()[1] for name in pricers if name.startswith("greekstream"))
+    }
+    return pricers | relays | releases
 
 
 def race(contenders, count, rounds=ROUNDS):

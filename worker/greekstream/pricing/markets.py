@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from greekstream.pricing.compiler import Floats, Rows, lean_kernel
+from greekstream.pricing.compiler import Floats, Rows, inlined, lean_kernel
 from greekstream.pricing.elementary import exp
 from greekstream.pricing.terms import Model
 from greekstream.times import YEAR
@@ -16,9 +16,10 @@ from greekstream.times import YEAR
 _ROWS = 10
 SPOT, YEARS, RATE, YIELD, NOW, ESCROW, RISKY, DURATION, WAIT, FORWARD = range(_ROWS)
 
+_SUMMARY = (SPOT, FORWARD, YEARS, RATE, YIELD, ESCROW)
+
 _ON_FORWARD = frozenset(model for model in Model if model.is_on_forward)
 _NO_DIVIDENDS = np.empty(0)
-_COUNTING = np.arange(256)  # a slice of it costs less than a new range
 
 
 class Markets(NamedTuple):
@@ -60,23 +61,26 @@ class ByOption(NamedTuple):
 
 def by_option(model: Model, markets: Markets, starts: Rows | None = None) -> ByOption:
     """Entry i is for the options from `starts[i]` up to `starts[i + 1]`, or else for option i."""
-    spot, years, rate, dividend_yield, now, ex_dates, amounts = markets
     if model in _ON_FORWARD:
-        dividend_yield, ex_dates, amounts = rate, _NO_DIVIDENDS, _NO_DIVIDENDS
+        markets = _of_a_forward(markets)
     if starts is None:
-        starts = _one_each(spot.size)
-    if (
-        not starts.size - 1
-        == spot.size
-        == years.size
-        == rate.size
-        == dividend_yield.size
-        == now.size
-    ):
-        raise ValueError(f"the markets need {starts.size - 1} entries in each column")
+        starts = np.arange(markets.spot.size + 1)
     table = np.empty((_ROWS, starts.item(-1)))
-    _spread(spot, years, rate, dividend_yield, now, ex_dates, amounts, starts, table)
-    return ByOption(table, ex_dates, amounts)
+    _spread(*markets, starts, table)
+    return ByOption(table, markets.ex_dates, markets.amounts)
+
+
+def summarise(model: Model, markets: Markets) -> tuple[Floats, bool]:
+    """Each entry's spot, forward, years, rate, yield and escrow, and whether all are finite."""
+    if model in _ON_FORWARD:
+        markets = _of_a_forward(markets)
+    table = np.empty((len(_SUMMARY), markets.spot.size))
+    return table, _summarise(*markets, table)
+
+
+def _of_a_forward(markets: Markets) -> Markets:
+    spot, years, rate, _, now, _, _ = markets
+    return Markets(spot, years, rate, rate, now, _NO_DIVIDENDS, _NO_DIVIDENDS)
 
 
 def spots_and_years(spot: float, expiries: Floats, as_of: int) -> tuple[Floats, Floats]:
@@ -94,14 +98,37 @@ def _spots_and_years(
         spots[entry], years[entry] = spot, (expiries[entry] - as_of) / YEAR
 
 
-def _one_each(count: int) -> Rows:
-    return _COUNTING[: count + 1] if count < len(_COUNTING) else np.arange(count + 1)
-
-
 def forwards(model: Model, markets: Markets) -> tuple[Floats, Floats]:
     """Each entry's forward, and the part of its spot that will be paid in cash by expiry."""
-    table = by_option(model, markets).table
-    return table[FORWARD], table[ESCROW]
+    table, _ = summarise(model, markets)
+    return table[_SUMMARY.index(FORWARD)], table[_SUMMARY.index(ESCROW)]
+
+
+@inlined
+def _check_sizes(entries: int, sizes: tuple[int, ...]) -> None:
+    for size in sizes:
+        if size != entries:
+            raise ValueError("the markets need as many entries in each column as there are chains")
+
+
+@inlined
+def _column(
+    spot: float, years: float, rate: float, dividend_yield: float, now: float,
+    ex_dates: Floats, amounts: Floats,
+) -> tuple[float, ...]:  # fmt: skip
+    carry, escrow, duration, wait = rate - dividend_yield, 0.0, 0.0, years
+    for dividend in range(ex_dates.size):
+        when = ex_dates[dividend] - now
+        if 0.0 < when <= years and amounts[dividend] > 0.0:
+            # Discounted at the carry, which is what leaves the forward free of arbitrage.
+            worth = amounts[dividend] * exp(-carry * when)
+            escrow, duration, wait = escrow + worth, duration + when * worth, min(wait, when)
+    risky = spot - escrow
+    return (
+        spot, years, rate, dividend_yield, now, escrow,
+        risky if risky > 0.0 or escrow == 0.0 else math.nan,
+        duration, wait, risky * exp(carry * years),
+    )  # fmt: skip
 
 
 @lean_kernel
@@ -109,21 +136,25 @@ def _spread(
     spot: Floats, years: Floats, rate: Floats, dividend_yield: Floats, now: Floats,
     ex_dates: Floats, amounts: Floats, starts: Rows, out: Floats,
 ) -> None:  # fmt: skip
-    for entry in range(spot.size):
-        carry, escrow, duration, wait = rate[entry] - dividend_yield[entry], 0.0, 0.0, years[entry]
-        for dividend in range(ex_dates.size):
-            when = ex_dates[dividend] - now[entry]
-            if 0.0 < when <= years[entry] and amounts[dividend] > 0.0:
-                # Discounted at the carry, which is what leaves the forward free of arbitrage.
-                worth = amounts[dividend] * exp(-carry * when)
-                escrow, duration, wait = escrow + worth, duration + when * worth, min(wait, when)
-        risky = spot[entry] - escrow
-        column = (
-            spot[entry], years[entry], rate[entry], dividend_yield[entry], now[entry], escrow,
-            risky if risky > 0.0 or escrow == 0.0 else math.nan,
-            duration, wait, risky * exp(carry * years[entry]),
-        )  # fmt: skip
+    _check_sizes(starts.size - 1, (spot.size, years.size, rate.size, dividend_yield.size, now.size))
+    for i in range(spot.size):
+        column = _column(spot[i], years[i], rate[i], dividend_yield[i], now[i], ex_dates, amounts)
         for row in range(_ROWS):
             value = column[row]
-            for option in range(np.uintp(starts[entry]), np.uintp(starts[entry + 1])):
+            for option in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
                 out[row, option] = value
+
+
+@lean_kernel
+def _summarise(
+    spot: Floats, years: Floats, rate: Floats, dividend_yield: Floats, now: Floats,
+    ex_dates: Floats, amounts: Floats, out: Floats,
+) -> bool:  # fmt: skip
+    _check_sizes(spot.size, (years.size, rate.size, dividend_yield.size, now.size))
+    is_finite = True
+    for i in range(spot.size):
+        column = _column(spot[i], years[i], rate[i], dividend_yield[i], now[i], ex_dates, amounts)
+        for row, field in enumerate(_SUMMARY):
+            out[row, i] = column[field]
+            is_finite &= abs(column[field]) < math.inf
+    return is_finite

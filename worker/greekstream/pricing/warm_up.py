@@ -6,7 +6,7 @@ import numpy as np
 
 from greekstream.pricing.batch import BookPricer
 from greekstream.pricing.curves import VolatilitySurface
-from greekstream.pricing.markets import Markets, by_option, spots_and_years
+from greekstream.pricing.markets import Markets, by_option, spots_and_years, summarise
 from greekstream.pricing.scans import all_finite
 from greekstream.pricing.terms import ALL_COLUMNS, PRICE, Model
 from greekstream.steps import finish
@@ -17,6 +17,7 @@ def warm_up_essentials() -> None:
     one = np.ones(1)
     spots_and_years(1.0, one, 0)
     by_option(Model.BLACK_SCHOLES, Markets(*[one] * 7))
+    summarise(Model.BLACK_SCHOLES, Markets(*[one] * 7))
     VolatilitySurface([1.0], [[1.0]], [[0.2]], by_moneyness=False).volatility(one, 1.0, 1.0)
     all_finite(np.ones((1, 1)))
 

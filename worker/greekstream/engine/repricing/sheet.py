@@ -17,24 +17,13 @@ from greekstream.messages.priced import Doubt, Listing, Page, Remarks, Unpriced
 from greekstream.messages.state import Origin
 from greekstream.pricing.batch import BookPricer
 from greekstream.pricing.compiler import Floats, Rows
-from greekstream.pricing.markets import (
-    ESCROW,
-    FORWARD,
-    RATE,
-    SPOT,
-    YEARS,
-    YIELD,
-    Markets,
-    by_option,
-    forwards,
-)
+from greekstream.pricing.markets import Markets, forwards, summarise
 from greekstream.pricing.scans import all_finite
 from greekstream.pricing.terms import POINT, SMILE_DELTA, Model
 from greekstream.risk.scenarios import Chains, Grid, revalue
 from greekstream.steps import Steps
 
 _SPOT_STEP = 1e-5  # relative, for the slope of the volatility
-_SHOWN = np.array([SPOT, FORWARD, YEARS, RATE, YIELD, ESCROW])
 _UNKNOWN_FORWARD = (Unpriced.MISSING_FORWARD, Unpriced.MISSING_RATE, Unpriced.MISSING_FOREIGN_RATE)
 
 
@@ -161,7 +150,7 @@ class Sheet:
 
     def _shown(self, markets: Markets, level: Level, as_of: int) -> Floats:
         """The rows of MARKET_FIELDS. The spot is as it was quoted, before any dividend."""
-        shown = by_option(self._conditions.model, markets).table.take(_SHOWN, axis=0)
+        shown, is_finite = summarise(self._conditions.model, markets)
         if self._is_on_forward:
             shown[4] = markets.dividend_yield
         if self._conditions.is_fitted:  # the spot that the options imply
@@ -169,7 +158,7 @@ class Sheet:
                 shown[::5] += self._conditions.paid(level.origin[2], as_of)
         elif markets.spot.item(0) != level.price:
             shown[0], shown[5] = level.price, shown[5] + (level.price - markets.spot)
-        if self._strike.size < self.options or not all_finite(shown):
+        if self._strike.size < self.options or not is_finite:
             unknown = ~np.isfinite(shown)
             shown[unknown] = 0.0
             shown[1, unknown[1]] = np.nan

@@ -55,23 +55,34 @@ class _Stream:
         self._bytes = bytearray(_serialize(_blank_batch(page, nulls, moving)))
         self._buffer = pa.py_buffer(self._bytes)
         batch = pa.ipc.open_stream(self._buffer).read_next_batch()  # shares the bytes
-        self._times = [self._view(column) for column in (batch["as_of"], *batch["tick"].flatten())]
-        self._markets = [self._view(batch[name]) for name in MARKET_FIELDS]
+        self._integers = np.frombuffer(self._bytes, np.int64)
+        self._doubles = self._integers.view(np.float64)
+        self._times = self._places([batch["as_of"], *batch["tick"].flatten()]).T
+        self._markets = self._places([batch[name] for name in MARKET_FIELDS])
         options = batch["options"].values
-        self._options = [self._view(options.field(name)) for name in moving]
+        table = self._table([options.field(name) for name in moving], moving["volatility"])
+        self._volatility, self._values = table[0], table[1:]
 
-    def _view(self, column: pa.Array) -> NDArray[Any]:
-        dtype = {pa.float64(): np.float64, pa.float32(): np.float32}.get(column.type, np.int64)
-        if not len(column):
-            return np.empty(0, dtype)
-        start = column.buffers()[1].address - self._buffer.address
-        return np.frombuffer(self._bytes, dtype, len(column), start)
+    def _starts(self, columns: list[pa.Array]) -> NDArray[np.intp]:
+        return np.array([column.buffers()[1].address - self._buffer.address for column in columns])
+
+    def _places(self, columns: list[pa.Array]) -> NDArray[np.intp]:
+        """Of their cells, among the stream's words of eight bytes."""
+        return self._starts(columns)[:, np.newaxis] // 8 + np.arange(len(columns[0]))
+
+    def _table(self, columns: list[pa.Array], kind: type) -> NDArray[Any]:
+        """Neighbours of one type and with no nulls are evenly spaced, so one view has them all."""
+        shape = len(columns), len(columns[0])
+        if not shape[1]:
+            return np.empty(shape, kind)
+        starts = self._starts(columns)
+        (spacing,) = set(np.diff(starts).tolist())
+        return np.ndarray(shape, kind, self._bytes, starts[0], (spacing, np.dtype(kind).itemsize))
 
     def fill(self, repricing: Repricing) -> bytes:
-        views = (*self._times, *self._markets, *self._options)
-        moved = (repricing.as_of, *repricing.tick, *repricing.markets, repricing.volatility)
-        for view, numbers in zip(views, (*moved, *repricing.values), strict=True):
-            view[:] = numbers
+        self._integers[self._times] = (repricing.as_of, *repricing.tick)
+        self._doubles[self._markets] = repricing.markets
+        self._volatility[:], self._values[:] = repricing.volatility, repricing.values
         return bytes(self._bytes)
 
 
