@@ -2,7 +2,7 @@
 
 python -m benchmarks.accuracy
 
-It takes some minutes. The Deribit row needs GREEKSTREAM_TEST_DATA, as the tests do.
+It takes a quarter of an hour. The Deribit row needs GREEKSTREAM_TEST_DATA, as the tests do.
 """
 
 import os
