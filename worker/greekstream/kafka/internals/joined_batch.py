@@ -37,8 +37,6 @@ class JoinedBatch:
         self._size, self._count = _PREFACE.size + _SUMMARY.size, 0
         self._first_time = self._last_time = 0
         self._producer = (-1, -1, 0)
-        self._headers: Headers = ()
-        self._after = _encode_headers(())
         self._is_closed = False
         self._built: bytes | None = None
 
@@ -56,9 +54,7 @@ class JoinedBatch:
             key or b"",
             _varint(-1 if value is None else len(value)),
         )
-        if headers != self._headers:
-            self._headers, self._after = headers[:], _encode_headers(tuple(headers))
-        value, after = value or b"", self._after
+        value, after = value or b"", _encode_headers(tuple(headers))
         length = len(before) + len(value) + len(after)
         prefix = _varint(length)
         size = self._size + len(prefix) + length
