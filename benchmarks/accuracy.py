@@ -50,7 +50,8 @@ SWEEPS = {
         1_000,
     ),
     "The same with cash dividends": (
-        partial(sweeps.american_round_trip, cases.with_dividends),
+        # Less time value than the lattice's error says nothing of volatility.
+        partial(sweeps.american_round_trip, cases.with_dividends, least_time_value=1e-3),
         1_000,
     ),
 }

@@ -67,7 +67,7 @@ class Failover(NamedTuple):
 
     @property
     def is_late(self):
-        return self.joined - _MARKER_SECONDS * self.kafka_held_a_commit > FAILOVER_SECONDS
+        return self.joined - _MARKER_SECONDS * self.kafka_held_a_commit >= FAILOVER_SECONDS
 
 
 class Spoilt(Exception):

@@ -133,16 +133,14 @@ def american_against_a_grid(make, count: int, grid: int) -> dict[str, float]:
     }
 
 
-def american_round_trip(make, count: int) -> dict[str, float]:
+def american_round_trip(make, count: int, least_time_value=-math.inf) -> dict[str, float]:
     errors, shortfall = [], 0.0
     for option in draw(make, count):
         arguments = in_years(option) | {"exercise": "american"}
         valuation = greekstream.price(**arguments)
         bound = greekstream.price(**arguments | {"volatility": 0}).price
         shortfall = max(shortfall, bound - valuation.price)
-        # With cash dividends, less time value than the lattice's error says nothing of volatility.
-        is_lost = arguments["dividends"] and valuation.price - bound < 1e-3
-        if valuation.vega > 1e-6 and not is_lost:
+        if valuation.vega > 1e-6 and valuation.price - bound >= least_time_value:
             del arguments["volatility"]
             implied = greekstream.implied_volatility(valuation.price, **arguments)
             repriced = greekstream.price(**arguments, volatility=implied).price
