@@ -93,6 +93,9 @@ class Contender(Stage):
     def cpu_seconds(self):
         return sum(sum(psutil.Process(w.process.pid).cpu_times()[:2]) for w in self.workers)
 
+    def resident_megabytes(self):
+        return sum(psutil.Process(w.process.pid).memory_info().rss for w in self.workers) / 1e6
+
     def offsets(self, kind, edge=OffsetSpec.latest):
         places = [TopicPartition(self.topics[kind], n) for n in range(market.PARTITIONS)]
         found = self.admin.list_offsets(dict.fromkeys(places, edge()))

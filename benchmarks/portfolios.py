@@ -8,7 +8,6 @@ from itertools import count
 
 import numpy as np
 import orjson
-import psutil
 
 from benchmarks import market
 from benchmarks.contender import Contender, ratios, spread
@@ -75,7 +74,7 @@ def compare(address, portfolios, underlyings, spread_over):
         rounds = [(*tick_steadily(ours), tick_steadily(alone)[0]) for _ in range(ROUNDS)]
         mine, rates, theirs = zip(*rounds, strict=True)
         cpu = f"{spread(mine, 0)} | {spread(theirs, 0)} | {spread(ratios(mine, theirs), 2)}"
-        memory = " | ".join(f"{resident(contender) / 1e6:.0f}" for contender in (ours, alone))
+        memory = " | ".join(f"{contender.resident_megabytes():.0f}" for contender in (ours, alone))
         case = f"{portfolios * POSITIONS_EACH:,} | {spread_over}"
         print(f"| {case} | {spread(rates, 0)} | {cpu} | {memory} |")
 
@@ -93,10 +92,6 @@ def tick_steadily(contender):
             readings.append((contender.cpu_seconds() * 1000, records))
     contender.until_idle()
     return (np.diff(readings, axis=0)[0] / SECONDS).tolist()
-
-
-def resident(contender):
-    return psutil.Process(contender.workers[0].process.pid).memory_info().rss
 
 
 def scenarios(exercise, portfolios, underlyings, spread_over):

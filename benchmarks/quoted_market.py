@@ -1,7 +1,6 @@
 """A quote for every option of the whole market, and of a book a tenth its size."""
 
 import orjson
-import psutil
 
 from benchmarks import market, whole_market
 from benchmarks.contender import Contender
@@ -22,7 +21,7 @@ def main(address):
             ours.work_through(size)
             costs.append([quote_all(ours) / options * 1e6 for _ in range(2)])
             assert worker.metric("ticks_total", outcome="option_quote") == 2 * options
-            resident = psutil.Process(worker.process.pid).memory_info().rss / 1e6
+            resident = ours.resident_megabytes()
             print(f"| {options:,} | {costs[-1][0]:.1f} | {costs[-1][1]:.1f} | {resident:.0f} |")
     small, large = map(sum, costs)
     print(

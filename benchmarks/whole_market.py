@@ -4,7 +4,6 @@ import asyncio
 import time
 from contextlib import ExitStack
 
-import psutil
 import uvloop
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -58,13 +57,12 @@ def load(contender, address):
             assert worker.is_alive, worker.log
             time.sleep(0.05)
         ready.append(time.perf_counter() - started)
-    process = psutil.Process(worker.process.pid)
-    loaded = process.memory_info().rss
+    loaded = contender.resident_megabytes()
     for _ in range(2):
         contender.work_through(contender.underlyings)
     assert worker.metric("options_subscribed") == options
     figures = (spread(values) for values in (ready, bare, ratios(ready, bare)))
-    memory = f"{loaded / 1e6:.0f} | {process.memory_info().rss / 1e6:.0f}"
+    memory = f"{loaded:.0f} | {contender.resident_megabytes():.0f}"
     print(f"| {options:,} | {' | '.join(figures)} | {memory} |")
 
 
