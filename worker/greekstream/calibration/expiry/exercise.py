@@ -21,7 +21,7 @@ from greekstream.steps import Steps
 
 _STEEPEST = 3.0
 _LEAST_VEGA = 1e-9  # of the spot
-_YIELD_BUMP = 1e-4
+_YIELD_BUMP = 2.5e-4  # over the root of the years
 # How far each may move from the anchor before the premiums are worked out again.
 _SPOT_MOVE = 0.01  # of the annual volatility
 _VOLATILITY_MOVE = 0.03  # relative
@@ -108,10 +108,11 @@ def premiums(
     slope[american[PRICE] == european[PRICE]] = 1.0
     by_yield = np.zeros(slope.size)
     if not stated.on_forward:
-        moved = anchor._replace(dividend_yield=anchor.dividend_yield + _YIELD_BUMP)
+        bump = _YIELD_BUMP / math.sqrt(anchor.years)
+        moved = anchor._replace(dividend_yield=anchor.dividend_yield + bump)
         after, base = yield from prices(moved, Direct.PRICE_ALONE)
         change = after[PRICE] - american[PRICE] - slope * (base[PRICE] - european[PRICE])
-        by_yield = np.nan_to_num(change / _YIELD_BUMP)
+        by_yield = np.nan_to_num(change / bump)
     rest = american - slope * european
     return Premiums(quotes[:3], stated, anchor, at_the_money, slope, rest, by_yield)
 

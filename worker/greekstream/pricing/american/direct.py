@@ -1,4 +1,4 @@
-"""American options straight from lattices, eight at a time, with nothing kept between calls.
+"""American options straight from lattices, sixteen at a time, with nothing kept between calls.
 
 A fit moves every volatility and carry a little each second, which would keep a cache cold. Here a
 price costs the same whatever came before, and depends on no other option's inputs. It is good to
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greekstream.pricing.american.lattices import solver
-from greekstream.pricing.american.lattices.lanes import WIDTH
+from greekstream.pricing.american.lattices.lanes import BYTES
 from greekstream.pricing.american.lattices.mesh import Mesh, Problem, plan, steps_needed
 from greekstream.pricing.american.methods import (
     ON_BOUNDARY,
@@ -21,18 +21,20 @@ from greekstream.pricing.american.methods import (
     exercise_now,
     settle,
 )
-from greekstream.pricing.compiler import Flags, Floats, Rows, inlined, kernel
-from greekstream.pricing.elementary import exp, log_ratio
+from greekstream.pricing.compiler import Flags, Floats, Rows, inlined, kernel, lean_kernel
+from greekstream.pricing.elementary import exp, expm1, log_ratio, normal_cdf
 from greekstream.pricing.markets import DURATION, NOW, RATE, RISKY, SPOT, YEARS, YIELD
 from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, VEGA
 
+_WIDTH = BYTES // 4  # singles, whose rounding is far below the error of the mesh
 _SAMPLES = 5  # spots, of which the middle one is today's
 _STEPS_LEFT, _OPENING = 8.0, 0.5  # of the mesh, which is coarser than a tile's
 _FEWEST_STEPS = 14.0
 _COARSE = 0.5  # the share of its steps that vega and rho are given
-_VOLATILITY_BUMP, _RATE_BUMP = 1e-3, 1e-5  # relative, and absolute
+_VOLATILITY_BUMP, _RATE_BUMP = 2e-3, 2.5e-4  # relative; and absolute, over the root of the years
 _SLIGHT_PREMIUM = 2e-6  # of the strike: its vega and rho are not worth a lattice
-_EXERCISED = 1e-12  # an excess over the payoff, of the strike
+_OUT_OF_THE_MONEY = 1.5  # standard deviations
+_EXERCISED = 1e-10  # an excess over the payoff, of the strike
 
 
 class _Group(NamedTuple):
@@ -51,6 +53,21 @@ def _volatility_class(volatility: float, years: float) -> float:
     """A little above it. One mesh serves all deviations up to 0.4."""
     doublings = np.ceil(max(log_ratio(volatility * math.sqrt(years), 0.4), 0.0) / math.log(1.5))
     return float(0.4 * exp(math.log(1.5) * doublings) / math.sqrt(years))
+
+
+@inlined
+def _is_worth_a_lattice(is_call: bool, strike: float, sigma: float, market: Floats, i: int) -> bool:
+    """A premium is at most what exercise can earn, times the chance of reaching the money."""
+    years, rate, dividend_yield = market[YEARS, i], market[RATE, i], market[YIELD, i]
+    drift, deviation = abs(rate - dividend_yield) * years, sigma * math.sqrt(years)
+    escrow = (market[SPOT, i] - market[RISKY, i]) * exp(drift)
+    level = max(strike - escrow, 1e-9 * strike) if is_call else strike
+    gap = log_ratio(level, market[RISKY, i]) * (1.0 if is_call else -1.0)
+    distance = (gap - drift) / deviation - 0.5 * deviation
+    stake = expm1((abs(rate) + abs(dividend_yield)) * years) + escrow / strike
+    return not (
+        distance > _OUT_OF_THE_MONEY and 2.0 * stake * normal_cdf(-distance) < _SLIGHT_PREMIUM
+    )
 
 
 @kernel
@@ -81,8 +98,9 @@ def _group_of(
         )
     problem = Problem(side, years, 1.0, sigma, rate, dividend_yield, _SAMPLES, spacing, 1, 0.0)
     legs = plan(problem, waits, mesh)
-    lanes, samples = np.empty((solver.MARKET_ROWS, WIDTH)), np.empty((_SAMPLES, WIDTH))
-    return _Group(problem, legs, amounts[first:end], solver.workspace(legs), lanes, samples)
+    lanes = np.empty((solver.MARKET_ROWS, _WIDTH), np.float32)
+    work, samples = solver.workspace(legs, lanes), np.empty((2, _SAMPLES, _WIDTH), np.float32)
+    return _Group(problem, legs, amounts[first:end], work, lanes, samples)
 
 
 @inlined
@@ -100,7 +118,7 @@ def _set_lane(
     lanes[solver.RISKY_SPOT, lane] = risky / strike
 
 
-@kernel
+@lean_kernel
 def _solve(group: _Group) -> None:
     problem, legs, amounts, work, lanes, samples = group
     solver.solve_together(problem, legs, amounts, lanes, work, samples)
@@ -111,23 +129,24 @@ def _read_lane(
     group: _Group, lane: int, table: Floats, market: Floats, i: int, strike: float
 ) -> bool:
     """Write the price, delta, gamma and theta. Returns whether there is a premium to speak of."""
-    side, sigma = group.problem.side, group.lanes[solver.SIGMA, lane]
+    side, sigma = group.problem.side, float(group.lanes[solver.SIGMA, lane])
+    excess = group.samples[solver.EXCESS]
     spot, risky = market[SPOT, i], market[RISKY, i]
     growth = exp(sigma * group.problem.spacing)
     # Exercise is on one side, so the excess over it is smooth among the samples on the other.
     centre, payoff = _SAMPLES // 2, side * (spot - strike)
     inward = growth if side > 0.0 else 1.0 / growth
     towards = 1 if side > 0.0 else -1
-    here = strike * group.samples[centre, lane] - payoff
+    here = strike * excess[centre, lane]
     if here <= _EXERCISED * strike and payoff > 0.0:
         exercise_now(table, i, side, payoff)
         return False
     near, far = risky / inward - risky, risky * inward - risky
-    beside = strike * group.samples[centre - towards, lane] - payoff - side * near
-    other = strike * group.samples[centre + towards, lane] - payoff - side * far
+    beside = strike * excess[centre - towards, lane]
+    other = strike * excess[centre + towards, lane]
     if other < 0.25 * here and beside > here:
         far = risky / (inward * inward) - risky
-        other = strike * group.samples[centre - 2 * towards, lane] - payoff - side * far
+        other = strike * excess[centre - 2 * towards, lane]
     gamma = 2.0 * ((other - here) / far - (beside - here) / near) / (far - near)
     delta = side + (beside - here) / near - 0.5 * gamma * near
     premium = payoff + here - table[PRICE, i]
@@ -139,50 +158,51 @@ def _read_lane(
     return bool(premium > _SLIGHT_PREMIUM * strike)
 
 
-@inlined
+@lean_kernel
 def _price(
     group: _Group, members: Rows, table: Floats, strike: Floats, volatility: Floats, market: Floats
 ) -> int:
     """Returns how many have a premium to speak of, which are gathered at the front."""
     kept = 0
-    for first in range(0, members.size, WIDTH):
-        for lane in range(WIDTH):
+    for first in range(0, members.size, _WIDTH):
+        for lane in range(_WIDTH):
             i = members[min(first + lane, members.size - 1)]
             _set_lane(group, lane, market, i, strike[i], volatility[i], 0.0, 0.0)
         _solve(group)
-        for lane in range(min(WIDTH, members.size - first)):
+        for lane in range(min(_WIDTH, members.size - first)):
             i = members[first + lane]
             if _read_lane(group, lane, table, market, i, strike[i]):
                 members[kept], kept = i, kept + 1
     return kept
 
 
-@inlined
+@lean_kernel
 def _bump(
     group: _Group, members: Rows, wanted: int, exposure: Exposure,
     table: Floats, strike: Floats, volatility: Floats, market: Floats,
 ) -> None:  # fmt: skip
     """Write vega, and perhaps rho. Each option takes a lattice as it is, and one for each."""
     lattices, unmoved = members.size * (wanted + 1), 0.0
-    for first in range(0, lattices, WIDTH):
-        for lane in range(WIDTH):
+    rate_bump = _RATE_BUMP / math.sqrt(group.problem.years)
+    for first in range(0, lattices, _WIDTH):
+        for lane in range(_WIDTH):
             member, moved = divmod(min(first + lane, lattices - 1), wanted + 1)
-            i, move = members[member], _RATE_BUMP * (moved == 2)
+            i, move = members[member], rate_bump * (moved == 2)
             sigma = volatility[i] * (1.0 + _VOLATILITY_BUMP * (moved == 1))
             _set_lane(
                 group, lane, market, i, strike[i], sigma, move * exposure[0], move * exposure[1]
             )
         _solve(group)
-        for lane in range(min(WIDTH, lattices - first)):
+        for lane in range(min(_WIDTH, lattices - first)):
             member, moved = divmod(first + lane, wanted + 1)
-            i, value = members[member], group.samples[_SAMPLES // 2, lane]
+            i, value = members[member], float(group.samples[solver.EXCESS, _SAMPLES // 2, lane])
             change = strike[i] * (value - unmoved) * POINT
             if moved == 0:
                 unmoved = value
             elif moved == 1:
                 table[VEGA, i] = max(change / (volatility[i] * _VOLATILITY_BUMP), 0.0)
             else:
-                table[RHO, i] = change / _RATE_BUMP
+                table[RHO, i] = change / rate_bump
 
 
 @kernel
@@ -197,7 +217,9 @@ def add_from_lattices(
     size = strike.size
     classes, members = np.zeros(size), np.empty(size, np.intp)
     for i in range(size):
-        if methods[i] & (ON_BOUNDARY | ON_TILES):
+        if methods[i] & (ON_BOUNDARY | ON_TILES) and _is_worth_a_lattice(
+            is_call[i], strike[i], volatility[i], market, i
+        ):
             sigma = _volatility_class(volatility[i], market[YEARS, i])
             classes[i] = sigma if is_call[i] else -sigma
     for first in range(size):

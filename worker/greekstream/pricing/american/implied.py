@@ -17,6 +17,7 @@ _TRIALS_A_STEP = 100
 # Relative, in the price, at each trial. A search that lasts is of a price lost in rounding.
 _TOLERANCES = [1e-12] * 30 + np.geomspace(1e-12, 1e-7, 50).tolist()
 _ON_LATTICES = [2e-5] * 6 + [1e-4] * 18  # no finer than their own error
+_LATTICE_ROUNDING = 2e-7  # of the strike, once the tolerance has widened
 _NARROWEST_BRACKET = 1e-14  # relative, in the volatility
 _LARGEST_STEP = 1e-3  # of the price as a bracket closes, relative to the time value
 _ROUNDING_NOISE = 1e-14
@@ -44,7 +45,10 @@ def imply_american(
         if not left:
             break
         table = yield from price_american(pending, state[_TRIAL], market)
-        left = yield from call(_improve, table, tolerance, *quotes)
+        allowed = tolerance * prices
+        if direct is not None and tolerance > _ON_LATTICES[0]:
+            allowed += _LATTICE_ROUNDING * strike
+        left = yield from call(_improve, table, allowed, *quotes)
         if left > _TRIALS_A_STEP:
             yield
     return volatility, status
@@ -85,7 +89,7 @@ def _begin(
 
 @lean_kernel
 def _improve(
-    table: Floats, tolerance: float, prices: Floats, lower: Floats, searching: Flags, state: Floats,
+    table: Floats, allowed: Floats, prices: Floats, lower: Floats, searching: Flags, state: Floats,
     volatility: Floats, status: Statuses,
 ) -> int:  # fmt: skip
     """Take in the value of each trial, and choose the next. Returns how many are left."""
@@ -97,7 +101,7 @@ def _improve(
         low = trial if value < target else state[_LOW, i]
         high = trial if value > target else state[_HIGH, i]
         miss, is_closed = abs(value - target), high - low <= _NARROWEST_BRACKET * low
-        if miss <= tolerance * target or (
+        if miss <= allowed[i] or (
             is_closed and miss <= _LARGEST_STEP * (target - lower[i])
         ):
             volatility[i], status[i] = trial, _OK

@@ -1,1 +1,1 @@
-"""Trinomial lattices, eight side by side, which tiles and direct prices both rest on."""
+"""Trinomial lattices, many side by side, which tiles and direct prices both rest on."""

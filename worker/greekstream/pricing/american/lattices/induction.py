@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 from greekstream.pricing.american.lattices.lanes import (
-    WIDTH,
     Lanes,
     any_below,
     greater,
@@ -46,8 +45,8 @@ def exercise_with_kink(
         store(gaps, node, gap)
         store(excess, node, greater(gap, 0.0))
     for node in range(first + 2, last):
-        if any_below(load(gaps, node - 1) * load(gaps, node), 1e-300):
-            for lane in range(WIDTH):
+        if any_below(load(gaps, node - 1) * load(gaps, node), 1e-36):
+            for lane in range(gaps.shape[1]):
                 before, after = gaps[node - 1, lane], gaps[node, lane]
                 if (before > 0.0) != (after > 0.0):
                     below, above = _kink(gaps[node - 2, lane], before, after, gaps[node + 1, lane])

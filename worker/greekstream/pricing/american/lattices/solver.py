@@ -22,7 +22,7 @@ from greekstream.pricing.american.lattices.induction import (
     step_back,
 )
 from greekstream.pricing.american.lattices.lanes import (
-    WIDTH,
+    BYTES,
     Lanes,
     any_below,
     load,
@@ -48,17 +48,21 @@ from greekstream.pricing.compiler import Floats, inlined
 SIGMA, RATE, YIELD, PAYOUT = range(4)
 # And the further rows of those that are solved together. The discounts are to expiry.
 DISCOUNT, YIELD_DISCOUNT, RISKY_SPOT, MARKET_ROWS = range(4, 8)
+EXCESS, PAYOFF = range(2)  # the parts of a sampled value
+
+_WIDTH = BYTES // 8
 
 
 @inlined
 def _lay_nodes(nodes: Floats, centre: int, half_width: int, middle: Lanes, gap: Lanes) -> None:
-    growth = small_expm1(gap) + 1.0
-    shrinkage, above = 1.0 / growth, middle
+    """Each is kept as its distance from the middle, which singles can still tell apart."""
+    rise = small_expm1(gap)
+    fall, above = rise / (rise + 1.0), middle * 0.0
     below = above
     for node in range(half_width + 1):
         store(nodes, centre + node, above)
         store(nodes, centre - node, below)
-        above, below = above * growth, below * shrinkage
+        above, below = above + (above + middle) * rise, below - (below + middle) * fall
 
 
 @inlined
@@ -73,15 +77,16 @@ def _probabilities(sigma: Lanes, spacing: float, step: float) -> tuple[Lanes, La
 def solve_together(
     problem: Problem, legs: Floats, shares: Floats, market: Floats, work: Floats, values: Floats
 ) -> bool:
-    """For one `WIDTH` of markets. Returns whether the option is exercised at every sample."""
+    """For one row of markets. Returns whether the option is exercised at every sample."""
     excess, spare, nodes = work[0], work[1], work[2]
     sigma, rate, dividend_yield = load(market, SIGMA), load(market, RATE), load(market, YIELD)
-    # Exercise pays side x (asset x node + owed - cash).
-    cash, asset, owed = load(market, DISCOUNT), load(market, YIELD_DISCOUNT), sigma * 0.0
     side, middle = problem.side, load(market, RISKY_SPOT)
+    # Exercise pays side x (asset x node + owed - cash).
+    cash, asset = load(market, DISCOUNT), load(market, YIELD_DISCOUNT)
+    owed = asset * middle
     time, pending, unsampled, is_exercised = problem.years, shares.size, problem.times, True
     centre, spacing, event = len(nodes) // 2, legs[0, SPACING], EX_DATE
-    rise = Line(asset * side, cash * -side)  # the first kink is expiry's
+    rise = Line(asset * side, (owed - cash) * side)  # the first kink is expiry's
     excess.fill(0.0)
     half_width = int(legs[0, HALF_WIDTH])
     _lay_nodes(nodes, centre, half_width, middle, sigma * spacing)
@@ -115,23 +120,23 @@ def solve_together(
             for spot in range(problem.spots):
                 node = centre + (spot - problem.spots // 2) * stride
                 payoff = (asset * load(nodes, node) + owed - cash) * side
-                store(
-                    values, spot * problem.times + unsampled, (load(excess, node) + payoff) / cash
-                )
+                store(values[EXCESS], spot * problem.times + unsampled, load(excess, node) / cash)
+                store(values[PAYOFF], spot * problem.times + unsampled, payoff / cash)
                 is_exercised &= not any_below(0.0, load(excess, node))
     return is_exercised
 
 
 @inlined
-def workspace(legs: Floats) -> Floats:
-    widest = 0
+def workspace(legs: Floats, market: Floats) -> Floats:
+    """Of the market's precision."""
+    widest, width = 0, market.shape[1]
     for leg in range(len(legs)):
         widest = max(widest, int(legs[leg, HALF_WIDTH]))
     # A row that straddled two cache lines would cost two loads.
-    size = 3 * (2 * widest + 1) * WIDTH
-    memory = np.empty(size + WIDTH)
-    skip = (WIDTH - np.intp(memory.ctypes.data) // 8 % WIDTH) % WIDTH
-    return memory[skip : skip + size].reshape(3, 2 * widest + 1, WIDTH)
+    size = 3 * (2 * widest + 1) * width
+    memory = np.empty(size + width, market.dtype)
+    skip = -np.intp(memory.ctypes.data) % BYTES // market.itemsize
+    return memory[skip : skip + size].reshape(3, 2 * widest + 1, width)
 
 
 @inlined
@@ -141,10 +146,10 @@ def solve(problem: Problem, markets: Floats, ex_dates: Floats, shares: Floats, o
     The markets are close to the problem's own. The dividends are `shares` of each one's payout.
     """
     legs, is_exercised = plan(problem, ex_dates, tile_mesh(problem, ex_dates)), True
-    work, market = workspace(legs), np.empty((MARKET_ROWS, WIDTH))
-    values = np.full((problem.spots, problem.times, WIDTH), math.nan)
-    for first in range(0, markets.shape[1], WIDTH):
-        for lane in range(WIDTH):
+    market = np.empty((MARKET_ROWS, _WIDTH))
+    work, values = workspace(legs, market), np.full((2, problem.spots, problem.times, _WIDTH), math.nan)
+    for first in range(0, markets.shape[1], _WIDTH):
+        for lane in range(_WIDTH):
             for row in range(PAYOUT + 1):
                 market[row, lane] = markets[row, first + lane]
             market[DISCOUNT, lane] = math.exp(-market[RATE, lane] * problem.years)
@@ -153,6 +158,7 @@ def solve(problem: Problem, markets: Floats, ex_dates: Floats, shares: Floats, o
         is_exercised &= solve_together(problem, legs, shares, market, work, values)
         for spot in range(problem.spots):
             for time in range(problem.times):
-                for lane in range(WIDTH):
-                    out[spot, time, first + lane] = values[spot, time, lane]
+                for lane in range(_WIDTH):
+                    excess, payoff = values[EXCESS, spot, time], values[PAYOFF, spot, time]
+                    out[spot, time, first + lane] = excess[lane] + payoff[lane]
     return is_exercised
