@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from greekstream.engine.book.book import Book
-from greekstream.engine.book.table import NEW
+from greekstream.engine.book.table import NEW, Options
 from greekstream.engine.market.snapshot import MarketSnapshot
 from greekstream.engine.valuation.batch import PricingBatch, Valuation
 from greekstream.engine.valuation.inversion import OK, PENDING
@@ -25,7 +25,7 @@ from greekstream.messages.priced import (
     Repricing,
     Unpriced,
 )
-from greekstream.pricing.compiler import Floats, Rows
+from greekstream.pricing.compiler import Floats, Rows, Statuses, kernel
 from greekstream.pricing.markets import summarise
 
 _SPOT, _FORWARD, _YEARS, _RATE, _YIELD, _ESCROW = range(len(MARKET_FIELDS))
@@ -56,23 +56,9 @@ class PageWriter:
 
     def read_quotes(self, book: Book, series: Container[int]) -> None:
         """Those of the series with these numbers."""
-        options = book.options.take(self.batch.rows)
-        is_shown = (options["contract"] == self.batch.contracts()) & (options["status"] != NEW)
-        places = np.flatnonzero(is_shown)
-        quotes, bounds = options.take(places), places.searchsorted(self.batch.starts).tolist()
-        quotes["status"][quotes["status"] < 0] = PENDING
-        quotes["volatility"][quotes["status"] != OK] = np.nan
-        names = (
-            "price",
-            "volatility",
-            "status",
-            "bid",
-            "ask",
-            "time",
-            "bid_volatility",
-            "ask_volatility",
-        )
-        columns = [quotes[name].copy() for name in names]
+        places, numbers, status, time = _quotes(book.options, self.batch.rows, self.batch.contracts)
+        bounds = places.searchsorted(self.batch.starts).tolist()
+        columns = *numbers[:2], status, *numbers[2:4], time, *numbers[4:]
         for number, (start, end) in enumerate(pairwise(bounds)):
             if number in series:
                 shown, ids = self.shown[number], self.shown[number].ids
@@ -155,6 +141,23 @@ class PageWriter:
             if batch.inputs.rate is None and not batch.is_fitted:
                 shown[_RATE] = np.nan
         return shown
+
+
+@kernel
+def _quotes(options: Options, rows: Rows, contracts: Rows) -> tuple[Rows, Floats, Statuses, Rows]:
+    """Of those that have been inverted: their places, and the columns of `Implied`."""
+    places, time = np.empty(rows.size, np.intp), np.empty(rows.size, np.int64)
+    numbers, status, count = np.empty((6, rows.size)), np.empty(rows.size, np.int8), 0
+    for i in range(rows.size):
+        quote = options[rows[i]]
+        if quote.contract == contracts[i] and quote.status != NEW:
+            mid = quote.price, quote.volatility if quote.status == OK else np.nan
+            sides = quote.bid, quote.ask, quote.bid_volatility, quote.ask_volatility
+            for row, number in enumerate(mid + sides):
+                numbers[row, count] = number
+            status[count] = PENDING if quote.status < 0 else quote.status
+            places[count], time[count], count = i, quote.time, count + 1
+    return places[:count], numbers, status, time
 
 
 def joined(parts: Sequence[Repricing]) -> Repricing:

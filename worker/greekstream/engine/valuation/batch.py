@@ -16,7 +16,7 @@ from greekstream.engine.valuation.series import Series, starts_of
 from greekstream.messages.parameters import MAX_LOGNORMAL_VOLATILITY
 from greekstream.messages.priced import Doubt, Unpriced
 from greekstream.pricing.batch import BookPricer
-from greekstream.pricing.compiler import Floats
+from greekstream.pricing.compiler import Floats, Rows
 from greekstream.pricing.markets import Markets, advanced, forwards
 from greekstream.pricing.scans import all_finite
 from greekstream.pricing.terms import DECAY, POINT, SMILE_DELTA, STANDARD_COLUMNS, Model
@@ -66,7 +66,8 @@ class PricingBatch:
     def pricer(self, columns: tuple[str, ...], *, is_direct: bool) -> BookPricer:
         return BookPricer(*self._chains[:5], columns, is_direct)
 
-    def contracts(self) -> np.ndarray:
+    @cached_property
+    def contracts(self) -> Rows:
         """What each row's `contract` is, if its quote was inverted for these terms."""
         expiry = np.repeat([each.expiry for each in self.series], np.diff(self.starts))
         return contract_codes(self.model, expiry, self.strike, self.is_call, self.is_american)
@@ -167,10 +168,10 @@ class PricingBatch:
         """By the spot."""
         step = _SPOT_STEP * np.abs(markets.spot) + 1e-300
         up, down = (
-            self.volatility(snapshot, markets._replace(spot=markets.spot + move))
+            self.volatility(snapshot, Markets(markets.spot + move, *markets[1:]))
             for move in (step, -step)
         )
-        slope: Floats = (up - down) / np.repeat(2 * step, np.diff(self.starts))
+        slope: Floats = (up - down) / (2 * step).repeat(self.starts[1:] - self.starts[:-1])
         return slope
 
     def warnings(self, snapshot: MarketSnapshot, level: Level) -> list[tuple[Doubt, ...]]:

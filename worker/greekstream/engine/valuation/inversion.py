@@ -3,6 +3,7 @@
 An option's mark is the last volatility found for it. A quote that has none leaves the mark.
 """
 
+import math
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -14,14 +15,18 @@ from greekstream.engine.market.snapshot import MarketSnapshot
 from greekstream.engine.valuation.batch import PricingBatch, Valuation
 from greekstream.messages.priced import QUOTE_STATUSES
 from greekstream.pricing.american.nearby import Priced, imply_nearby
-from greekstream.pricing.compiler import Flags, Floats, Rows
+from greekstream.pricing.compiler import Flags, Floats, Rows, Statuses, kernel, lean_kernel
 from greekstream.pricing.markets import Markets, forwards
 from greekstream.pricing.terms import Model
 from greekstream.steps import Steps
 
 _CODE = {name: code for code, name in enumerate(QUOTE_STATUSES)}
 OK, PENDING = _CODE["ok"], _CODE["pending"]
-_NO_MID = np.array([_CODE["crossed"], _CODE["one_sided"], _CODE["withdrawn"]])
+_NO_MID = _CODE["crossed"], _CODE["one_sided"], _CODE["withdrawn"]  # by how many sides it lacks
+_LACKED_A_RATE = _CODE["missing_rate"], _CODE["missing_foreign_rate"]
+_NO_FORWARD, _EXPIRED, _NO_SPOT, _STALE, _DOUBTFUL, _NO_ASSET = map(_CODE.__getitem__, (
+    "missing_forward", "expired", "no_spot", "stale_spot", "doubtful_spot", "non_positive_spot"
+))  # fmt: skip
 _SAME_MOMENT = 1e-4  # of an option's life: quotes so close in time share their lattices
 _ROUNDING = 1e-9  # of a strike
 _MOSTLY_MET = 0.8  # of the new quotes; below it a refit is coming, and will spare most searches
@@ -50,38 +55,28 @@ def invert(
     urgency: Urgency,
 ) -> Steps[Inverted | None]:  # fmt: skip
     """A fitted batch gives its `valuation`, about which most quotes cost little to invert."""
-    options = book.options.take(batch.rows)
-    status, contracts = options["status"], batch.contracts()
-    reasons = [_CODE[each.missing_input(batch.inputs) or "ok"] for each in batch.series]
-    missing = np.repeat(reasons, np.diff(batch.starts))
-    lacked_input = (status == _CODE["missing_rate"]) | (status == _CODE["missing_foreign_rate"])
-    has_input_now = lacked_input & (missing == OK) & (options["contract"] == contracts)
-    due = np.flatnonzero(((status < 0) & (options["time"] > 0)) | has_input_now)
+    missing = np.array([_CODE[each.missing_input(batch.inputs) or "ok"] for each in batch.series])
+    due, series, sides = _due(book.options, batch.rows, batch.starts, batch.contracts, missing)
     if not due.size:
         return None
-    quotes, series = options.take(due), batch.starts.searchsorted(due, "right") - 1
-    markets, status = _markets(batch, snapshot, quotes, series, missing[due])
+    quotes = book.options.take(batch.rows[due])
+    markets, status = _markets(batch, snapshot, quotes, series, missing[series])
 
-    sides = np.array([quotes["price"], quotes["bid"], quotes["ask"]])
     volatility, verdict = np.full(sides.shape, np.nan), np.zeros(sides.shape, np.int8)
     wanted = (status == OK) & ~np.isnan(sides)
-    is_checked = is_missed = is_pending = np.zeros(due.size, np.bool_)
+    is_checked, is_missed, is_pending = np.zeros((3, due.size), np.bool_)
     if valuation:
         slope = batch.volatility_slope(snapshot, valuation.markets)[due]
-        known = valuation.volatility[due], slope, valuation.table[:5, due]
+        known = valuation.volatility[due], slope, valuation.table.take(due, axis=1)
         terms = batch.model, batch.is_call[due], batch.strike[due], batch.is_american[due]
         priced = Priced(valuation.markets.entries(series), *known)
         expected, volatility, verdict, is_settled = yield from imply_nearby(
             *terms, priced, markets, sides
         )
         volatility[~(wanted & is_settled)], wanted = np.nan, wanted & ~is_settled
-        is_new, rounding = (quotes["status"] == NEW) & (status == OK), _ROUNDING * terms[2]
-        is_missed = (expected < sides[1] - rounding) | (expected > sides[2] + rounding)
-        is_missed = (is_missed | np.isnan(expected)) & is_new & ~(sides[1] > sides[2])
-        is_checked = is_new & (sides[1] <= sides[2])
-        is_refit_coming = is_missed.sum() > (1 - _MOSTLY_MET) * is_new.sum()
+        is_refit_coming = _check(quotes, status, expected, is_checked, is_missed)
         if urgency is Urgency.BUSY or (urgency is Urgency.USUAL and is_refit_coming):
-            is_pending, wanted = wanted.any(axis=0), np.zeros_like(wanted)
+            is_pending, wanted = wanted.any(axis=0), wanted[:0]
     rows, side = np.nonzero(wanted.T)  # by option, so that a chain's share their lattices
     if rows.size:
         inputs = batch.inputs
@@ -90,22 +85,18 @@ def invert(
             due[rows], sides[side, rows], markets.entries(rows)
         )
         volatility[side, rows], verdict[side, rows] = found
-    volatility[verdict != OK] = np.nan
-    status = np.where(status == OK, verdict[0], status)
-    if (has_no_price := np.isnan(sides[0])).any():
-        status[has_no_price] = _NO_MID[np.isnan(sides[1:]).sum(axis=0)][has_no_price]
-    status[is_pending] = OUTDATED
-    _write(book.options, batch.rows[due], quotes, contracts[due], status, volatility)
+    outcome = status, verdict, volatility, is_pending
+    _write(book.options, batch.rows[due], quotes, batch.contracts[due], *outcome)
     return Inverted(series, quotes["time"], is_checked, is_missed, is_pending)
 
 
 def marks(options: Options, batch: PricingBatch) -> Floats:
     """Of the batch's own rows. NaN where the id has since been given to another option."""
-    return np.where(options["contract"] == batch.contracts(), options["volatility"], np.nan)
+    return np.where(options["contract"] == batch.contracts, options["volatility"], np.nan)
 
 
 def _markets(
-    batch: PricingBatch, snapshot: MarketSnapshot, quotes: Options, series: Rows, missing: Rows
+    batch: PricingBatch, snapshot: MarketSnapshot, quotes: Options, series: Rows, status: Rows
 ) -> tuple[Markets, Rows]:
     """Each quote's own, and whatever stands in the way of inverting it."""
     spot = quotes["forward" if batch.series[0].is_on_forward else "spot"]
@@ -117,32 +108,85 @@ def _markets(
         is_now = np.abs(moment - as_of) < _SAME_MOMENT * life
         moment[is_now & (batch.conditions.paid(moment, np.full(moment.size, as_of)) == 0)] = as_of
     markets = batch.conditions.markets_of_quotes(snapshot, series, spot, spot_time, moment)
-    is_untrusted = np.isnan(markets.spot)
-    has_no_asset = markets.spot <= forwards(batch.model, markets)[1]
-    obstacles = {  # the last that holds is given
-        "non_positive_spot": has_no_asset & (batch.model is not Model.BACHELIER),
-        "doubtful_spot": is_untrusted,
-        "stale_spot": is_untrusted & (np.abs(time - spot_time) > batch.inputs.max_spot_age),
-        "no_spot": spot_time == 0,
-        "expired": markets.years <= 0,
-    }
-    status, may_be_told = missing.copy(), missing != _CODE["missing_forward"]
-    for name, holds in obstacles.items():
-        status[holds & may_be_told] = _CODE[name]
+    escrow = forwards(batch.model, markets)[1]
+    if batch.model is Model.BACHELIER:
+        escrow.fill(-np.inf)
+    _note_obstacles(quotes, markets.spot, markets.years, escrow, batch.inputs.max_spot_age, status)
     return markets, status
 
 
-def _write(
-    options: Options, rows: Rows, quotes: Options, contracts: Rows, status: Rows, found: Floats
+@kernel
+def _due(
+    options: Options, rows: Rows, starts: Rows, contracts: Rows, missing: Rows
+) -> tuple[Rows, Rows, Floats]:
+    """Their places in the batch, their series, and a row each for their prices, bids and asks."""
+    due, series, count = np.empty(rows.size, np.intp), np.empty(rows.size, np.intp), 0
+    for number in range(missing.size):
+        for i in range(starts[number], starts[number + 1]):
+            option = options[rows[i]]
+            has_rate_now = missing[number] == OK and option.contract == contracts[i]
+            if option.time and (option.status < 0 or (has_rate_now and option.status in _LACKED_A_RATE)):
+                due[count], series[count], count = i, number, count + 1
+    sides = np.empty((3, count))
+    for i in range(count):
+        option = options[rows[due[i]]]
+        sides[0, i], sides[1, i], sides[2, i] = option.price, option.bid, option.ask
+    return due[:count], series[:count], sides
+
+
+@lean_kernel
+def _note_obstacles(
+    quotes: Options, spot: Floats, years: Floats, escrow: Floats, max_age: int, status: Rows
 ) -> None:
+    for i in range(quotes.size):
+        if status[i] == _NO_FORWARD:
+            continue
+        if years[i] <= 0 or not quotes[i].spot_time:
+            status[i] = _EXPIRED if years[i] <= 0 else _NO_SPOT
+        elif math.isnan(spot[i]):
+            status[i] = _STALE if abs(quotes[i].time - quotes[i].spot_time) > max_age else _DOUBTFUL
+        elif spot[i] <= escrow[i]:
+            status[i] = _NO_ASSET
+
+
+@lean_kernel
+def _check(
+    quotes: Options, status: Rows, expected: Floats, is_checked: Flags, is_missed: Flags
+) -> bool:
+    """Sets the fit's prices beside the new quotes. Returns whether a refit is coming."""
+    new = missed = 0
+    for i in range(quotes.size):
+        quote, price = quotes[i], expected[i]
+        if quote.status == NEW and status[i] == OK:
+            rounding = _ROUNDING * quote.strike
+            is_outside = price < quote.bid - rounding or price > quote.ask + rounding
+            is_missed[i] = (is_outside or math.isnan(price)) and not quote.bid > quote.ask
+            is_checked[i], new, missed = quote.bid <= quote.ask, new + 1, missed + is_missed[i]
+    return missed > (1 - _MOSTLY_MET) * new
+
+
+@lean_kernel
+def _write(
+    options: Options, rows: Rows, quotes: Options, contracts: Rows,
+    obstacle: Rows, verdict: Statuses, found: Floats, is_pending: Flags,
+) -> None:  # fmt: skip
     """A quote that came meanwhile stays new, and a row that changed hands is left alone."""
-    now = options.take(rows)
-    is_ours = (now["table"] == quotes["table"]) & (now["time"] > 0)
-    is_same = is_ours & (now["status"] == quotes["status"])
-    for name in ("time", "offset", "spot_time", "bid", "ask", "price"):
-        is_same &= now[name].view(np.int64) == quotes[name].view(np.int64)
-    mark = np.where(quotes["contract"] == contracts, quotes["volatility"], np.nan)
-    now["volatility"] = np.where(status == OK, found[0], mark)
-    now["bid_volatility"], now["ask_volatility"] = found[1:]
-    now["status"], now["contract"], now["slot"] = np.where(is_same, status, NEW), contracts, UNSAVED
-    options.put(rows[is_ours], now.compress(is_ours))
+    for i in range(rows.size):
+        now, then = options[rows[i]], quotes[i]
+        if (now.table, now.expiry, now.strike, now.is_call) != (
+            then.table, then.expiry, then.strike, then.is_call
+        ) or not now.time:  # fmt: skip
+            continue
+        status = verdict[0, i] if obstacle[i] == OK else obstacle[i]
+        if math.isnan(then.price):
+            status = _NO_MID[math.isnan(then.bid) + math.isnan(then.ask)]
+        status = OUTDATED if is_pending[i] else status
+        mark = then.volatility if then.contract == contracts[i] else math.nan
+        now.volatility = found[0, i] if status == OK else mark
+        now.bid_volatility = found[1, i] if verdict[1, i] == OK else math.nan
+        now.ask_volatility = found[2, i] if verdict[2, i] == OK else math.nan
+        is_same = (now.time, now.offset, now.spot_time) == (then.time, then.offset, then.spot_time)
+        for was, stands in ((then.bid, now.bid), (then.ask, now.ask), (then.price, now.price)):
+            is_same &= was == stands or (math.isnan(was) and math.isnan(stands))
+        now.status = status if is_same and now.status == then.status else NEW
+        now.contract, now.slot = contracts[i], UNSAVED

@@ -4,14 +4,15 @@ About that price, American = slope x European + rest, where the slope is the rat
 and the rest follows the spot and the time by its own Greeks. So a quote turns into a European one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from greekstream.pricing.compiler import Flags, Floats, Statuses
+from greekstream.pricing.compiler import Flags, Floats, Statuses, call, lean_kernel
 from greekstream.pricing.european import price_european
 from greekstream.pricing.implied import imply_european
-from greekstream.pricing.markets import RISKY, WAIT, Markets, by_option
+from greekstream.pricing.markets import NOW, RISKY, SPOT, WAIT, Markets, by_option
 from greekstream.pricing.terms import DAY, DELTA, GAMMA, PRICE, THETA, VEGA, ImpliedStatus, Model
 from greekstream.steps import Steps
 
@@ -19,6 +20,7 @@ _MOST_ERROR = 1e-3  # relative, in a volatility, as estimated from the premium's
 _FURTHEST_SPOT, _LONGEST_WAIT = 0.1, 0.02  # of a standard deviation, and of the time to an event
 _LEAST_SLOPE = 0.2
 _NOISE = 1e-12  # of the strike
+_BELOW_BOUND = int(ImpliedStatus.BELOW_BOUND)
 
 
 class Priced(NamedTuple):
@@ -45,30 +47,54 @@ def imply_nearby(
 ) -> Steps[Nearby]:  # fmt: skip
     """`markets` are the quotes' own. A side that is NaN is settled, and has no volatility."""
     today, own = by_option(model, priced.markets), by_option(model, markets)
-    move, wait = markets.spot - priced.markets.spot, markets.now - priced.markets.now
-    there = priced.volatility + priced.volatility_slope * move
+    there = priced.volatility + priced.volatility_slope * (markets.spot - priced.markets.spot)
     european = yield from price_european(model, is_call, strike, priced.volatility, today, False)
     carried = yield from price_european(model, is_call, strike, there, own, False)
-    is_plain = ~is_american | (priced.table[PRICE] == european[PRICE])
-    payoff = np.where(is_call, markets.spot - strike, strike - markets.spot)
+    slope, offset, expected = line = np.empty((3, strike.size))
+    known = priced.volatility, priced.table, european, carried
+    yield from call(_linearise, is_american, *known, today.table, own.table, line)
+    found = Nearby(expected, *(np.empty(sides.shape, kind) for kind in (float, np.int8, bool)))
     with np.errstate(all="ignore"):
-        slope = np.where(is_plain, 1.0, priced.table[VEGA] / european[VEGA])
-        rest = np.where(is_plain, 0.0, priced.table - slope * european[: len(priced.table)])
-        offset = rest[PRICE] + wait * rest[THETA] / DAY
-        offset += move * (rest[DELTA] + move * rest[GAMMA] / 2)
-        deviation = today.table[RISKY] * priced.volatility * np.sqrt(today.table[WAIT])
-        is_near = np.abs(move) < _FURTHEST_SPOT * deviation
-        is_near &= np.abs(wait) < _LONGEST_WAIT * today.table[WAIT]
-        terms = np.tile(is_call, len(sides)), np.tile(strike, len(sides))
-        as_european = ((sides - offset) / slope).ravel()
-        tiled = own._replace(table=np.tile(own.table, len(sides)))
-        found = yield from imply_european(model, *terms, as_european, tiled)
-        volatility, status = found[0].reshape(sides.shape), found[1].reshape(sides.shape)
-        error = np.abs(1 / slope - 1) * (volatility / there - 1) ** 2
-        expected = np.where(is_near, slope * carried[PRICE] + offset, np.nan)
-    is_below = is_american & (sides < payoff - _NOISE * strike)
-    status[is_below] = ImpliedStatus.BELOW_BOUND
-    is_accurate = is_near & (slope > _LEAST_SLOPE) & (error < _MOST_ERROR)
-    return Nearby(
-        expected, volatility, status, is_accurate | is_below | ~is_american | np.isnan(sides)
-    )
+        as_european = (sides - offset) / slope
+    for side, prices in enumerate(as_european):
+        found.volatility[side], found.status[side] = yield from imply_european(
+            model, is_call, strike, prices, own
+        )
+    yield from call(_judge, is_call, strike, is_american, markets.spot, sides, there, slope, *found)
+    return found
+
+
+@lean_kernel
+def _linearise(
+    is_american: Flags, volatility: Floats, table: Floats, european: Floats, carried: Floats,
+    today: Floats, own: Floats, out: Floats,
+) -> None:  # fmt: skip
+    """Writes the slope, the rest in each quote's own market, and the price to expect there."""
+    for i in range(volatility.size):
+        move, wait = own[SPOT, i] - today[SPOT, i], own[NOW, i] - today[NOW, i]
+        slope, rest = 1.0, 0.0
+        if is_american[i] and table[PRICE, i] != european[PRICE, i]:
+            slope = table[VEGA, i] / european[VEGA, i]
+            for row, by in ((PRICE, 1.0), (DELTA, move), (GAMMA, move**2 / 2), (THETA, wait / DAY)):
+                rest += by * (table[row, i] - slope * european[row, i])
+        deviation = today[RISKY, i] * volatility[i] * math.sqrt(today[WAIT, i])
+        is_near = abs(move) < _FURTHEST_SPOT * deviation
+        is_near &= abs(wait) < _LONGEST_WAIT * today[WAIT, i]
+        out[0, i], out[1, i] = slope, rest
+        out[2, i] = slope * carried[PRICE, i] + rest if is_near else math.nan
+
+
+@lean_kernel
+def _judge(
+    is_call: Flags, strike: Floats, is_american: Flags, spot: Floats, sides: Floats, there: Floats,
+    slope: Floats, expected: Floats, volatility: Floats, status: Statuses, is_settled: Flags,
+) -> None:  # fmt: skip
+    for i in range(strike.size):
+        payoff = spot[i] - strike[i] if is_call[i] else strike[i] - spot[i]
+        is_linear = slope[i] > _LEAST_SLOPE and not math.isnan(expected[i])
+        for side in range(len(sides)):
+            error = abs(1 / slope[i] - 1) * (volatility[side, i] / there[i] - 1) ** 2
+            is_known = not is_american[i] or math.isnan(sides[side, i])
+            if is_american[i] and sides[side, i] < payoff - _NOISE * strike[i]:
+                status[side, i], is_known = _BELOW_BOUND, True
+            is_settled[side, i] = is_known or (is_linear and error < _MOST_ERROR)
