@@ -9,6 +9,7 @@ import time
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from benchmarks.contender import Contender
+from benchmarks.live.cores import own_core
 from benchmarks.live.market import POLLS
 from benchmarks.live.score import Score
 from benchmarks.market import PARTITIONS
@@ -60,6 +61,8 @@ class TradingFloor(Contender):
             worker.ready()
         share = PARTITIONS // workers
         until(lambda: all(w.metric("partitions_owned") == share for w in self.workers), 120)
+        if workers == 1:
+            self._stack.enter_context(own_core(worker.process.pid))
         self._opened = time.time()
         self._feeder.start()
         return self._opened - launched

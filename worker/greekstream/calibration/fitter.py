@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import reduce
 from statistics import median
 from typing import NamedTuple
 
@@ -185,7 +186,7 @@ class _Refit:
             self._last.get(expiry),
         )
         later = [ceiling for e, ceiling in self._ceilings.items() if e > expiry and self._calendar]
-        bound = beliefs._replace(floor=floor, ceiling=np.min([NO_CEILING, *later], axis=0))
+        bound = beliefs._replace(floor=floor, ceiling=reduce(np.minimum, later, NO_CEILING))
         try:
             fit = yield from fitter.fit(bound, last)
             # Nothing binds options on different futures, so their quotes may overrule the floor.

@@ -35,7 +35,7 @@ class Quotes(NamedTuple):
         return cls(is_call, strike, style, bid, ask, time, np.full(strike.size, np.nan))
 
     def take(self, rows: Rows | Flags) -> "Quotes":
-        return Quotes._make(column[rows] for column in self)
+        return Quotes(*[column[rows] for column in self])
 
     def cleaned(self) -> "Quotes":
         """By strike, puts first, with a zero side as missing and a crossed quote as none."""
@@ -45,7 +45,7 @@ class Quotes(NamedTuple):
             np.where(sound & (side > 0) & (side < np.inf), side, np.nan)
             for side in (ordered.bid, ordered.ask)
         )
-        return ordered._replace(bid=bid, ask=ask)
+        return Quotes(*ordered[:3], bid, ask, *ordered[5:])
 
     @property
     def is_two_sided(self) -> Flags:
@@ -113,10 +113,9 @@ class Stated(NamedTuple):
         level = self.level * carry.basis
         if self.on_forward:
             return Conditions(level, self.years, carry.rate, carry.rate)
+        now, years = self.now, self.timeline.clock.years
         due = tuple(
-            (self.timeline.clock.years(self.now, ex_date), amount)
-            for ex_date, amount in self.dividends
-            if self.now < ex_date <= self.expiry
+            [(years(now, ex), cash) for ex, cash in self.dividends if now < ex <= self.expiry]
         )
         return Conditions(level, self.years, carry.rate, carry.dividend_yield, due)
 

@@ -17,13 +17,13 @@ KERNELS = 56
 
 _WIDTH = 0.9  # of the gap between kernels
 _TAIL_WIDTH, _WIDEST_TAIL = 0.3, 0.7  # or the smile would droop beyond the last kernel
-_TAIL_POWER = 3.0
+_TAIL_POWER = 3
 _LEAST_REACH = (7.0, 5.0)  # in standard deviations, below the forward and above it
 _FURTHEST = 12.0  # in log-moneyness
 
 _STEPS = np.linspace(0.0, 1.0, KERNELS)
 _OUTERMOST = np.exp(-(KERNELS - 1) * np.minimum(_STEPS, 1 - _STEPS) / 1.5)
-_SLOPES, _BENDS = (np.diff(np.eye(KERNELS), order, axis=0) for order in (1, 2))
+_SLOPE, _BEND = (-1.0, 1.0), (1.0, -2.0, 1.0)
 
 
 class Grid(NamedTuple):
@@ -45,13 +45,8 @@ class Grid(NamedTuple):
         return self.scale * math.sinh(self.low), self.scale * math.sinh(self.high)
 
     def kernels(self) -> "Kernels":
-        u = self.low + (self.high - self.low) * _STEPS
-        gap, stretch = (self.high - self.low) / (KERNELS - 1), np.cosh(u)
-        centres = self.scale * np.sinh(u)
-        widths = _WIDTH * self.scale * gap * stretch
-        widths += np.minimum(_TAIL_WIDTH * np.abs(centres), _WIDEST_TAIL) * _OUTERMOST
-        usual = stretch**-_TAIL_POWER * np.exp(-np.maximum(centres, 0.0))
-        return Kernels(centres, widths, usual / usual.sum(), gap)
+        gap = (self.high - self.low) / (KERNELS - 1)
+        return Kernels(*_lay_out(self.scale, self.low, gap), gap)
 
 
 class Kernels(NamedTuple):
@@ -68,10 +63,7 @@ class Kernels(NamedTuple):
 
     def roughness(self) -> Floats:
         """The quadratic form that charges for bends in the multipliers, and a little for slopes."""
-        care = np.sqrt(self.usual / self.gap)
-        bends = (_BENDS.T * care[1:-1]) @ _BENDS / self.gap**3
-        form: Floats = bends + (_SLOPES.T * care[1:]) @ _SLOPES / self.gap
-        return form
+        return _roughness(self.usual, self.gap)
 
 
 class Mixture(NamedTuple):
@@ -81,6 +73,35 @@ class Mixture(NamedTuple):
     def scaled(self, width: float) -> "Mixture":
         """The same shape, with a standard deviation about so many times as large."""
         return Mixture(self.grid._replace(scale=self.grid.scale * width), self.weights)
+
+
+@kernel
+def _lay_out(scale: float, low: float, gap: float) -> tuple[Floats, Floats, Floats]:
+    centres, widths, usual, total = np.empty(KERNELS), np.empty(KERNELS), np.empty(KERNELS), 0.0
+    for j in range(KERNELS):
+        centres[j], stretch = scale * math.sinh(low + gap * j), math.cosh(low + gap * j)
+        widths[j] = _WIDTH * scale * gap * stretch
+        widths[j] += min(_TAIL_WIDTH * abs(centres[j]), _WIDEST_TAIL) * _OUTERMOST[j]
+        usual[j] = math.exp(-max(centres[j], 0.0)) / stretch**_TAIL_POWER
+        total += usual[j]
+    for j in range(KERNELS):
+        usual[j] /= total
+    return centres, widths, usual
+
+
+@kernel
+def _roughness(usual: Floats, gap: float) -> Floats:
+    form = np.zeros((KERNELS, KERNELS))
+    for j in range(1, KERNELS):
+        care = math.sqrt(usual[j] / gap)
+        for a, left in enumerate(_SLOPE):
+            for b, right in enumerate(_SLOPE):
+                form[j - 1 + a, j - 1 + b] += left * right * care / gap
+        for a, left in enumerate(_BEND):
+            for b, right in enumerate(_BEND):
+                if j < KERNELS - 1:
+                    form[j - 1 + a, j - 1 + b] += left * right * care / gap**3
+    return form
 
 
 @kernel

@@ -30,17 +30,32 @@ class Sketch(NamedTuple):
 
 def parity(quotes: Quotes, discount: float) -> Parity | None:
     """From the strikes nearest the money with a call and a put. The quotes are `cleaned`."""
-    is_call, strike, _, bid, ask, *_ = quotes
-    paired = quotes.is_two_sided
-    paired = paired[1:] & paired[:-1] & is_call[1:] & ~is_call[:-1] & (strike[1:] == strike[:-1])
-    if not (calls := np.flatnonzero(paired) + 1).size:
+    forwards, width, distance = _pairs(
+        quotes.is_call, quotes.strike, quotes.bid, quotes.ask, discount
+    )
+    if not width.size:
         return None
-    lowest, highest = bid[calls] - ask[calls - 1], ask[calls] - bid[calls - 1]
-    difference, width = (lowest + highest) / 2, highest - lowest
-    nearest = np.argsort(np.abs(difference) + 5 * width)[:_NEAREST_PAIRS]
-    forward = median((strike[calls] + difference / discount)[nearest].tolist())
+    nearest = distance.argsort()[:_NEAREST_PAIRS]
+    forward = median(forwards[nearest].tolist())
     error = 0.25 * median(width[nearest].tolist()) / math.sqrt(nearest.size)
     return Parity(forward, error / forward) if forward > 0 else None
+
+
+@kernel
+def _pairs(
+    is_call: Flags, strike: Floats, bid: Floats, ask: Floats, discount: float
+) -> tuple[Floats, Floats, Floats]:
+    """For each strike with both quoted: its forward, their spread, and how little it tells."""
+    out, count = np.empty((3, strike.size)), 0
+    for call in range(1, strike.size):
+        put = call - 1
+        is_pair = is_call[call] and not is_call[put] and strike[call] == strike[put]
+        if is_pair and bid[call] <= ask[call] and bid[put] <= ask[put]:
+            lowest, highest = bid[call] - ask[put], ask[call] - bid[put]
+            difference, width = (lowest + highest) / 2, highest - lowest
+            out[0, count], out[1, count] = strike[call] + difference / discount, width
+            out[2, count], count = abs(difference) + 5 * width, count + 1
+    return out[0, :count], out[1, :count], out[2, :count]
 
 
 def first_forward(

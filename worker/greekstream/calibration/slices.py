@@ -10,7 +10,7 @@ import numpy as np
 from greekstream.calibration.events import Timeline
 from greekstream.calibration.fit import ExpiryFit, made_at
 from greekstream.calibration.market import Carry, Stated
-from greekstream.calibration.smile import Smile, on_smile
+from greekstream.calibration.smile import Smile, on_smile, place_of
 from greekstream.calibration.term import Floor, between
 from greekstream.pricing.compiler import Floats, Rows, lean_kernel
 from greekstream.pricing.elementary import log_ratio
@@ -123,6 +123,7 @@ def _fill(
         narrowing = math.sqrt(left[chain]) if is_live and not fixed[chain] else 1.0
         height = math.sqrt(left[chain] * years_then[chain] / years[chain]) if is_live else 1.0
         for i in range(starts[chain], starts[chain + 1]):
-            out[i] = log_ratio(strike[i], centre) / narrowing if centre > 0.0 else 0.0
+            moneyness = log_ratio(strike[i], centre) / narrowing if centre > 0.0 else 0.0
+            out[i] = place_of(table, moneyness)
         for i in range(starts[chain], starts[chain + 1]):
             out[i] = height * on_smile(table, out[i])[0]

@@ -13,7 +13,7 @@ import numpy as np
 from greekstream.calibration.market import black
 from greekstream.calibration.mixture import Mixture
 from greekstream.pricing.compiler import Floats, inlined, kernel
-from greekstream.pricing.elementary import log_ratio
+from greekstream.pricing.elementary import exp, log_ratio
 from greekstream.pricing.implied import imply_without_dividends
 from greekstream.pricing.terms import Model
 
@@ -24,7 +24,6 @@ _BEND = _VOLATILITY + NODES
 TABLE_SIZE = _BEND + NODES
 
 _TAIL_WIDTHS = 6.0  # how far the table runs past the outermost kernels
-_STEPS = np.linspace(0.0, 1.0, NODES)
 
 
 class Smile(NamedTuple):
@@ -37,7 +36,7 @@ class Smile(NamedTuple):
         first, last = math.asinh(lowest / scale), math.asinh(highest / scale)
         table = np.empty(TABLE_SIZE)
         table[:_VOLATILITY] = scale, first, (NODES - 1) / (last - first)
-        table[_VOLATILITY:_BEND] = volatility(scale * np.sinh(first + (last - first) * _STEPS))
+        table[_VOLATILITY:_BEND] = volatility(_nodes(table, 1))
         _fit_spline(table[_VOLATILITY:_BEND], table[_BEND:])
         return cls(table)
 
@@ -70,9 +69,7 @@ class Smile(NamedTuple):
 
     def nodes(self, each: int = 1) -> Floats:
         """The log-moneynesses of the table, with `each` for every gap."""
-        scale, first, per_gap = self.table[:_VOLATILITY].tolist()
-        nodes: Floats = scale * np.sinh(first + np.arange((NODES - 1) * each + 1) / per_gap / each)
-        return nodes
+        return _nodes(self.table, each)
 
     def volatility(self, moneyness: Floats) -> Floats:
         """At each ln(strike / forward)."""
@@ -99,11 +96,16 @@ def implied_by(time_values: Floats, moneyness: Floats, years: float) -> Floats:
 
 
 @inlined
-def on_smile(table: Floats, moneyness: float) -> tuple[float, float]:
-    """The volatility, and its slope by log-moneyness."""
+def place_of(table: Floats, moneyness: float) -> float:
+    """In gaps from the first node. A loop over this alone vectorises."""
     z = moneyness / table[_SCALE]
-    stretch = math.sqrt(z * z + 1.0)
-    place = (math.copysign(log_ratio(abs(z) + stretch, 1.0), z) - table[_FIRST]) * table[_PER_GAP]
+    along = math.copysign(log_ratio(abs(z) + math.sqrt(z * z + 1.0), 1.0), z)
+    return float((along - table[_FIRST]) * table[_PER_GAP])
+
+
+@inlined
+def on_smile(table: Floats, place: float) -> tuple[float, float]:
+    """The volatility, and its slope by place."""
     if not 0.0 < place < NODES - 1:
         return float(table[_VOLATILITY if place <= 0.0 else _BEND - 1]), 0.0
     node = int(place)
@@ -112,18 +114,31 @@ def on_smile(table: Floats, moneyness: float) -> tuple[float, float]:
     left_bend, right_bend = table[_BEND + node], table[_BEND + node + 1]
     value = s * (left + (s * s - 1.0) * left_bend) + t * (right + (t * t - 1.0) * right_bend)
     slope = right - left + (3.0 * t * t - 1.0) * right_bend - (3.0 * s * s - 1.0) * left_bend
-    return value, slope * table[_PER_GAP] / (table[_SCALE] * stretch)
+    return value, slope
+
+
+@kernel
+def _nodes(table: Floats, each: int) -> Floats:
+    nodes = np.empty((NODES - 1) * each + 1)
+    scale, first, gap = table[_SCALE], table[_FIRST], 1.0 / (table[_PER_GAP] * each)
+    for node in range(nodes.size):
+        growth = exp(first + node * gap)
+        nodes[node] = 0.5 * scale * (growth - 1.0 / growth)
+    return nodes
 
 
 @kernel
 def _look_up(table: Floats, moneyness: Floats, out: Floats) -> None:
     for i in range(moneyness.size):
-        out[i] = on_smile(table, moneyness[i])[0]
+        out[i] = place_of(table, moneyness[i])
+    for i in range(moneyness.size):
+        out[i] = on_smile(table, out[i])[0]
 
 
 @kernel
 def _at_the_money(table: Floats) -> tuple[float, float]:
-    return on_smile(table, 0.0)
+    volatility, slope = on_smile(table, place_of(table, 0.0))
+    return volatility, slope * table[_PER_GAP] / table[_SCALE]
 
 
 @kernel

@@ -44,10 +44,9 @@ class Floor(NamedTuple):
     def breaches(self, smile: Smile, years: float) -> Floats:
         """The log-moneynesses, on a fine grid, at which a later smile is below this."""
         nodes = self.smile.nodes(_CHECKS_A_GAP)
-        below = (
-            smile.volatility(nodes) ** 2 * years < self.smile.volatility(nodes) ** 2 * self.years
-        )
-        nodes = nodes[below]
+        ratio = smile.volatility(nodes) / self.smile.volatility(nodes)
+        if not (nodes := nodes[ratio < math.sqrt(self.years / years)]).size:
+            return nodes
         breached: Floats = nodes[self.values(nodes) - smile.time_values(nodes, years) > _NEGLIGIBLE]
         return breached
 

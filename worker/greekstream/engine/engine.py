@@ -1,6 +1,7 @@
 """The engine: `run`, `demo`, `replay` and `fit` all drive this one."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
@@ -158,25 +159,26 @@ class Engine:
             if splits or table.has_symbol:
                 adjust(self.book, table, splits)
         is_fit = stage is Stage.FIT
-        yield from self.refits.refit(symbol, now) if is_fit else self._round(symbol, now, flush)
+        work = self.refits.refit(symbol, now) if is_fit else self._round(symbol, now, flush)
+        return (yield from work)
 
     def _round(self, symbol: str, now: int, flush: bool) -> Work:
         market, ledger = self.market, self._ledger
         spot, table = market.owned_spot(symbol), self.book.table(symbol)
         if spot is None or not spot.is_known:
-            return
+            return None
         for expiry in self._quotes.realign(table) if table.partition is not None else ():
             ledger[symbol].quoted(expiry, 0, now)
         entry, plan = ledger[symbol], self._rounds.plans.get(symbol)
         is_ready = self.refits.prepare(symbol, now, plan is not None and plan.has_no_prices)
         if not is_ready or not (snapshot := market.snapshot(symbol)):
-            return
+            return None
         if entry.tick_sent is not None:
             self.outcomes[Outcome.PRICED] += 1
         options = 0 if entry.tick_sent else sum(chain.size for chain in table.chains.values())
         ledger.begin_round(symbol, spot.price or 0.0, options, now)
         version = table.version
-        yield from self._rounds.round(snapshot, entry, now, float("inf") if flush else now)
+        last = yield from self._rounds.round(snapshot, entry, now, math.inf if flush else now)
         if table.version != version:  # it was cut short
             ledger.inputs_changed(symbol)
         ledger.end_round(symbol, now)
@@ -186,6 +188,7 @@ class Engine:
         self._faulty.discard(symbol)
         if self._rounds.plans.get(symbol) is not plan:
             self._tidy(table, snapshot.as_of)
+        return last
 
     def _tidy(self, table: OptionTable, as_of: int) -> None:
         """After the chains have changed: lets go of dead quotes, and of an emptied underlying."""

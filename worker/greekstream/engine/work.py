@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeAlias
 from greekstream.messages.priced import Repricing
 from greekstream.times import SECOND
 
-# Yields after each slice of a millisecond or so, with that slice's records if it has any.
-Work: TypeAlias = Generator[list[Repricing] | None, None, None]
+# Yields each slice's records, if any, about every millisecond. It returns those of the last.
+Work: TypeAlias = Generator[list[Repricing] | None, None, list[Repricing] | None]
 
-_LATE_REFIT, _LATE_PRICE = SECOND // 2, 6 * SECOND // 10
-_FEWEST_SLICES, _MOST_SLICES = 0.25, 4.0  # of refits, for each slice of prices
+_LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.25 * SECOND, 0.8 * SECOND, 1.25 * SECOND
+_FEWEST_SLICES, _MOST_SLICES = 0.25, 8.0  # of refits, for each slice of prices
 
 
 class Pacing(NamedTuple):
@@ -124,9 +124,10 @@ class WorkQueue:
             try:
                 work = jobs.running.get(symbol) or jobs.begin(symbol, begin(stage, symbol))
                 records = next(work)
-            except StopIteration:
+            except StopIteration as end:
                 jobs.end(symbol, now)
-                continue
+                if not (records := end.value):
+                    continue
             except Exception:
                 jobs.end(symbol, now)
                 records = fail(stage, symbol)
@@ -144,11 +145,11 @@ class WorkQueue:
     def _share_of_refits(self, now: int) -> float:
         """More as they grow late, and less once prices do. A first fit is a price that is owed."""
         late, waited = self.refits.longest_wait(now), self.prices.longest_wait(now)
-        if self.refits.first() in self.refits.pressing:
-            return _MOST_SLICES * 2 if waited < _LATE_PRICE else _MOST_SLICES / 2
-        if waited > _LATE_PRICE:  # then fits may be 16 times as late as prices
-            return min(max(late / waited / 16, _FEWEST_SLICES), 0.7)
-        return min(1 + late // _LATE_REFIT, _MOST_SLICES)
+        is_owed = self.refits.first() in self.refits.pressing
+        wanted = _MOST_SLICES if is_owed else min(1 + late / _LATE_REFIT, _MOST_SLICES)
+        spare = _MOST_SLICES * (_OVERDUE_PRICE - waited) / (_OVERDUE_PRICE - _LATE_PRICE)
+        # Past that, fits may be 16 times as late as prices.
+        return max(min(wanted, spare), min(late / max(waited, 1) / 16, 1.0), _FEWEST_SLICES)
 
     def drop(self, symbol: str) -> None:
         self.prices.drop(symbol)

@@ -115,15 +115,12 @@ class BandFit:
             self._rows, self._mids + self._aims, self._weights, self._summed,
             self._normal, self._gradient,
         )  # fmt: skip
-        hessian = self._normal + stiffness * self._roughness
-        # The kernels at the money weigh many orders more than those in the tails.
-        unit = 1 / np.sqrt(hessian.diagonal() * (1 + _RIDGE))
-        hessian *= unit * unit[:, None]
-        np.fill_diagonal(hessian, 1.0)
+        hessian, unit = _equilibrated(self._normal, self._roughness, stiffness)
         lower = np.concatenate((_LEAST_MULTIPLIER / unit, least))
         upper, kinds = np.full(lower.size, 1e30), np.zeros(lower.size, np.intc)
-        upper[unit.size : unit.size + equalities] = least[:equalities]
-        kinds[unit.size : unit.size + equalities] = _EQUALITY
+        if equalities:
+            upper[unit.size : unit.size + equalities] = least[:equalities]
+            kinds[unit.size : unit.size + equalities] = _EQUALITY
         solution, _, outcome, _ = daqp.solve(
             hessian, self._gradient * unit, rows * unit, upper, lower, kinds, **_SOLVER
         )
@@ -131,6 +128,19 @@ class BandFit:
             raise FitFailed(f"the solver stopped with code {outcome}")
         positive: Floats = np.maximum(solution * unit, _LEAST_MULTIPLIER)
         return positive
+
+
+@kernel
+def _equilibrated(normal: Floats, roughness: Floats, stiffness: float) -> tuple[Floats, Floats]:
+    """The kernels at the money weigh many orders more than those in the tails."""
+    hessian, unit = np.empty_like(normal), np.empty(len(normal))
+    for j in range(unit.size):
+        unit[j] = 1 / math.sqrt((normal[j, j] + stiffness * roughness[j, j]) * (1 + _RIDGE))
+    for j in range(unit.size):
+        for k in range(unit.size):
+            hessian[j, k] = (normal[j, k] + stiffness * roughness[j, k]) * (unit[j] * unit[k])
+        hessian[j, j] = 1.0
+    return hessian, unit
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 
 from greekstream.calibration.market import Conditions, Quotes, Stated
 from greekstream.pricing.american.pricer import Direct, Options, make_american
-from greekstream.pricing.compiler import Flags, Floats
+from greekstream.pricing.compiler import Flags, Floats, Rows, kernel
 from greekstream.pricing.european import price_european
 from greekstream.pricing.markets import Markets, by_option
 from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, THETA, VEGA, Model
@@ -70,27 +70,41 @@ class Premiums(NamedTuple):
         )
 
     def linear(
-        self, quotes: Quotes, basis: float, conditions: Conditions, moves_spot: bool
+        self, quotes: Quotes, rows: Rows, basis: float, conditions: Conditions, moves_spot: bool
     ) -> Linear:
         """About these conditions, each quote at the level and the time of its own moment.
 
-        Another forward would come from another spot if `moves_spot`, and else from another yield.
+        The quotes are of the options in `rows`. Another forward would come from another spot if
+        `moves_spot`, and else from another yield.
         """
-        anchor, rest = self.anchor, self.rest
-        move = quotes.level * basis - anchor.spot
-        days = self.stated.timeline.clock.years(self.stated.now, quotes.time) / DAY
-        by_rate, by_yield = rest[RHO] / POINT, self.rest_by_yield
-        offset = (
-            rest[PRICE]
-            + move * (rest[DELTA] + 0.5 * move * rest[GAMMA])
-            + days * rest[THETA]
-            + by_rate * (conditions.rate - anchor.rate)
-            + by_yield * (conditions.dividend_yield - anchor.dividend_yield)
+        anchor, years = self.anchor, self.stated.timeline.clock.years(self.stated.now, quotes.time)
+        slope, offset, delta, by_rate, by_yield = _carried(
+            self.slope, self.rest, self.rest_by_yield, rows,
+            quotes.level * basis - anchor.spot, years,
+            conditions.rate - anchor.rate, conditions.dividend_yield - anchor.dividend_yield,
+        )  # fmt: skip
+        by_forward = delta * conditions.spot if moves_spot else by_yield / -conditions.carry_years
+        return Linear(slope, offset, by_forward, (by_rate + by_yield) / -conditions.years)
+
+
+@kernel
+def _carried(
+    slope: Floats, rest: Floats, by_yield: Floats, rows: Rows,
+    move: Floats, years: Floats, rate_move: float, yield_move: float,
+) -> Floats:  # fmt: skip
+    """A row each for the slope, the rest after these moves, its delta, and its two rhos."""
+    out = np.empty((5, rows.size))
+    for i, row in enumerate(rows):
+        by_rate = rest[RHO, row] / POINT
+        offset = rest[PRICE, row] + move[i] * (rest[DELTA, row] + move[i] * rest[GAMMA, row] / 2)
+        offset += (
+            years[i] / DAY * rest[THETA, row] + by_rate * rate_move + by_yield[row] * yield_move
         )
-        by_forward = (
-            rest[DELTA] * conditions.spot if moves_spot else by_yield / -conditions.carry_years
-        )
-        return Linear(self.slope, offset, by_forward, (by_rate + by_yield) / -conditions.years)
+        for column, value in enumerate(
+            (slope[row], offset, rest[DELTA, row], by_rate, by_yield[row])
+        ):
+            out[column, i] = value
+    return out
 
 
 def premiums(
@@ -104,7 +118,7 @@ def premiums(
 
     american, european = yield from prices(anchor, Direct.WITH_RHO)
     least = _LEAST_VEGA * anchor.spot
-    slope = np.clip(american[VEGA] / np.maximum(european[VEGA], least), 0.0, _STEEPEST)
+    slope = (american[VEGA] / np.maximum(european[VEGA], least)).clip(0.0, _STEEPEST)
     slope[american[PRICE] == european[PRICE]] = 1.0
     by_yield = np.zeros(slope.size)
     if not stated.on_forward:
@@ -112,7 +126,7 @@ def premiums(
         moved = anchor._replace(dividend_yield=anchor.dividend_yield + bump)
         after, base = yield from prices(moved, Direct.PRICE_ALONE)
         change = after[PRICE] - american[PRICE] - slope * (base[PRICE] - european[PRICE])
-        by_yield = np.nan_to_num(change / bump)
+        by_yield = np.where(np.isfinite(change), change / bump, 0.0)
     rest = american - slope * european
     return Premiums(quotes[:3], stated, anchor, at_the_money, slope, rest, by_yield)
 

@@ -16,13 +16,15 @@ from greekstream.calibration.market import Quotes
 from greekstream.calibration.mixture import Grid, Kernels, Mixture
 from greekstream.calibration.smile import Smile
 from greekstream.calibration.term import CEILING_NODES, Floor
-from greekstream.pricing.compiler import Floats
+from greekstream.pricing.compiler import Floats, kernel
 
 _SMOOTHNESS = 0.02
 _PAST_THE_BIDS = 1.3  # how far the kernels reach, in log-moneyness
 _FLOOR_MARGIN = 2e-5  # relative
 _FLOOR_ROUNDS = 10
 _CEILING_HALVES = np.array([0.5, 0.03])  # of a spread, as a share of the ceiling
+_CEILING_MISSES = np.array([-1.0, -np.inf])
+_CEILING_BAND = np.array([[1.0], [1.0], [-np.inf], [1.0], [0.3]])  # the fields of `Bands`
 _MOST_CUTS = 40
 
 
@@ -100,13 +102,8 @@ def _band_fit(problem: Problem, kernels: Kernels, moneyness: Floats) -> tuple[Ba
     quotes, bands, (slope, offset, by_forward, by_discount) = problem[:3]
     usual, growth = kernels.usual, np.expm1(kernels.centres)
     rows = kernels.prices(quotes.is_call, quotes.strike / problem.forward)
-    rows *= (slope * (problem.forward * problem.discount) / bands.half)[:, None]
-    if by_discount.any():
-        rows += (
-            np.column_stack((by_forward, by_discount))
-            / bands.half[:, None]
-            @ np.array([growth, np.ones(growth.size)])
-        )
+    worth = slope * (problem.forward * problem.discount)
+    _to_half_spreads(rows, worth, by_forward, by_discount, bands.half, growth)
     mids = (bands.mid - offset + by_discount) / bands.half
     misses = (slope * problem.guess + offset - bands.mid) / bands.half
 
@@ -116,12 +113,12 @@ def _band_fit(problem: Problem, kernels: Kernels, moneyness: Floats) -> tuple[Ba
     )
     if count := np.count_nonzero(capped):
         # Each twice: a wide band brings the wing within reach of a narrow one, which holds it.
-        nodes, ones = CEILING_NODES[capped], np.ones(2 * count)
+        nodes = CEILING_NODES[capped]
         caps = kernels.prices(nodes >= 0, np.exp(nodes)) / problem.ceiling[capped, None]
-        rows = np.vstack((rows, *(caps / half for half in _CEILING_HALVES)))
-        mids = np.concatenate((mids, np.repeat(1 / _CEILING_HALVES - 1, count)))
-        misses = np.concatenate((misses, np.repeat([-1.0, -np.inf], count)))
-        bands = Bands(*np.hstack((bands, [ones, ones, -np.inf * ones, ones, 0.3 * ones])))
+        rows = np.concatenate((rows, *(caps / half for half in _CEILING_HALVES)))
+        mids = np.concatenate((mids, (1 / _CEILING_HALVES - 1).repeat(count)))
+        misses = np.concatenate((misses, _CEILING_MISSES.repeat(count)))
+        bands = Bands(*np.concatenate((bands, _CEILING_BAND.repeat(2 * count, axis=1)), axis=1))
     rows *= usual
 
     (to_forward, forward_doubt), (to_discount, discount_doubt) = problem[8:10]
@@ -130,3 +127,17 @@ def _band_fit(problem: Problem, kernels: Kernels, moneyness: Floats) -> tuple[Ba
         np.array([math.expm1(to_forward) / forward_doubt, math.exp(to_discount) / discount_doubt]),
     )
     return BandFit(rows, mids, bands, _SMOOTHNESS * kernels.roughness(), priors), misses
+
+
+@kernel
+def _to_half_spreads(
+    rows: Floats, worth: Floats, by_forward: Floats, by_discount: Floats, half: Floats,
+    growth: Floats,
+) -> None:  # fmt: skip
+    """From each kernel's European price to its part in the quote's own."""
+    for i in range(half.size):
+        per_half = 1.0 / half[i]
+        for j in range(growth.size):
+            rows[i, j] = (
+                rows[i, j] * worth[i] + by_forward[i] * growth[j] + by_discount[i]
+            ) * per_half

@@ -67,12 +67,12 @@ class ExpiryQuotes:
 
     def take(self, quotes: Quotes, stated: Stated) -> None:
         self.stated, self.options = stated, as_standing(quotes.cleaned(), stated)
-        self._quoted: Flags = (self.options.bid > 0) | (self.options.ask > 0)
+        (self._quoted,) = ((self.options.bid > 0) | (self.options.ask > 0)).nonzero()
         quotes = self.quotes = self.options.take(self._quoted)
         self._two_sided = quotes.is_two_sided
         strikes = quotes.strike[self._two_sided]
         self.has_any = bool(strikes.size)
-        self.has_enough = bool(np.count_nonzero(np.diff(strikes)) + 1 >= FEWEST_STRIKES)
+        self.has_enough = bool(np.count_nonzero(strikes[1:] != strikes[:-1]) + 1 >= FEWEST_STRIKES)
         self.contradicts_the_last = False
         self._has_moved = bool(((quotes.time != stated.now) | (quotes.level != stated.level)).any())
         if self.has_any:
@@ -106,11 +106,7 @@ class ExpiryQuotes:
         given, (time, level) = self.options, (column[newest.argmax()] for column in quotes[5:])
 
         def renew(chosen: Flags) -> None:
-            times, levels, rows = (
-                given.time.copy(),
-                given.level.copy(),
-                np.flatnonzero(self._quoted),
-            )
+            times, levels, rows = given.time.copy(), given.level.copy(), self._quoted
             times[rows[chosen]], levels[rows[chosen]] = time, level
             self.take(given._replace(time=times, level=levels), stated)
 
@@ -124,8 +120,7 @@ class ExpiryQuotes:
         conditions = stated.conditions(guess.carry)
         forward, (is_call, strike) = conditions.forward, quotes[:2]
         if self._premiums:
-            whole = self._premiums.linear(self.options, basis, conditions, moves_spot)
-            linear = Linear._make(column[self._quoted] for column in whole)
+            linear = self._premiums.linear(quotes, self._quoted, basis, conditions, moves_spot)
         else:
             linear = Linear.european(strike.size)
         today, scale = strike, 1 / self._shrunk
@@ -143,7 +138,7 @@ class ExpiryQuotes:
             its_own = volatility * np.sqrt(stated.years / years) / self._shrunk
             then = black(is_call, strike, its_own, forwards, years, np.full(years.size, rate))
             offset = linear.offset + linear.slope * (then - scale * european)
-            linear = linear._replace(slope=linear.slope * scale, offset=offset)
+            linear = Linear(linear.slope * scale, offset, *linear[2:])
         return EuropeanTwins(forward, today, volatility, european, linear)
 
     def _moved_to_today(self) -> Quotes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from greekstream.calibration.expiry.bands import Bands
 from greekstream.calibration.market import Carry, Quotes, Stated
-from greekstream.pricing.compiler import Flags, Floats, kernel
+from greekstream.pricing.compiler import Flags, Floats, Rows, kernel
 from greekstream.times import SECOND
 
 _DRIFT = 0.015  # of a time value, in a minute; it grows as the square root of time
@@ -62,28 +62,51 @@ def forwards_then(quotes: Quotes, stated: Stated, carry: Carry) -> Floats:
 
 def bands_of(quotes: Quotes, two_sided: Flags, shrunk: Floats, stated: Stated) -> Bands:
     """With no bid, the ask is a ceiling. With no ask, the bid is a floor."""
-    has_bid, has_ask = quotes.bid > 0, quotes.ask > 0
-    bid = np.where(has_bid, quotes.bid, 0.0)
-    half = (quotes.ask - bid) / 2
-    if not has_ask.all():
-        half[~has_ask] = np.median(half[two_sided])
-    mid = bid + half
-    widths = half[half > 0]
-    half = np.maximum(half, max(_NARROWEST * stated.level, widths.min() / 2 if widths.size else 0))
+    half = (quotes.ask - np.fmax(quotes.bid, 0.0)) / 2
+    if math.isnan(half.sum()):
+        half[np.isnan(half)] = np.median(half[two_sided])
+    events = np.array([event.time for event in stated.timeline.events], np.int64)
+    sides = quotes.bid, quotes.ask, half, two_sided
+    return Bands(*_bands(*sides, quotes.strike, quotes.time, shrunk, events, float(stated.level)))
+
+
+@kernel
+def _bands(
+    bid: Floats, ask: Floats, half: Floats, two_sided: Flags,
+    strike: Floats, time: Rows, shrunk: Floats, events: Rows, level: float,
+) -> Floats:  # fmt: skip
+    bands, narrowest, newest, most_left = np.empty((5, bid.size)), math.inf, -(2**62), 0.0
+    mid, width, low, high, doubt = bands[0], bands[1], bands[2], bands[3], bands[4]
+    for i in range(bid.size):
+        mid[i] = half[i] + (bid[i] if bid[i] > 0 else 0.0)
+        low[i], high[i] = -1.0 if bid[i] > 0 else -math.inf, 1.0 if ask[i] > 0 else math.inf
+        narrowest = min(narrowest, half[i]) if half[i] > 0 else narrowest
+        if two_sided[i]:
+            newest, most_left = max(newest, time[i]), max(most_left, shrunk[i])
+    narrowest, out_of_date = (
+        max(_NARROWEST * level, narrowest / 2 if narrowest < math.inf else 0.0),
+        0,
+    )
     # A quote ages as fast as the volatility can move it, so a cheap one may stand all day.
-    newest = quotes.time[two_sided].max()
-    minutes = np.maximum(newest - quotes.time, 0) / (60 * SECOND)
-    time_value = mid.copy()
-    calls = np.flatnonzero(quotes.strike[1:] == quotes.strike[:-1]) + 1
-    time_value[calls] = time_value[calls - 1] = np.minimum(mid[calls], mid[calls - 1])
-    decay = 1 - shrunk / shrunk[two_sided].max()
-    doubt = (minutes * _DRIFT**2 + (_DECAY_DOUBT * decay.clip(0)) ** 2) * (time_value / half) ** 2
-    for event in stated.timeline.events:
-        doubt[(quotes.time < event.time) & (event.time <= newest)] += _OVERTAKEN
+    for i in range(bid.size):
+        width[i], time_value = max(half[i], narrowest), mid[i]
+        for other in (i - 1, i + 1):
+            if 0 <= other < bid.size and strike[other] == strike[i]:
+                time_value = min(time_value, mid[other])
+        minutes, decay = (
+            max(newest - time[i], 0) / (60 * SECOND),
+            max(1 - shrunk[i] / most_left, 0.0),
+        )
+        doubt[i] = (minutes * _DRIFT**2 + (_DECAY_DOUBT * decay) ** 2) * (
+            time_value / width[i]
+        ) ** 2
+        for event in events:
+            doubt[i] += _OVERTAKEN * (time[i] < event <= newest)
+        out_of_date += doubt[i] > _OUT_OF_DATE
     # The volatility moves them all alike, so many that are out of date say no more than one.
-    doubt *= np.where(doubt > _OUT_OF_DATE, np.count_nonzero(doubt > _OUT_OF_DATE), 1)
-    low, high = np.where(has_bid, -1.0, -np.inf), np.where(has_ask, 1.0, np.inf)
-    return Bands(mid, half, low, high, trust=1 / (1 + doubt))
+    for i in range(bid.size):
+        bands[4, i] = 1 / (1 + doubt[i] * (out_of_date if doubt[i] > _OUT_OF_DATE else 1))
+    return bands
 
 
 class LevelMove(NamedTuple):
@@ -97,7 +120,7 @@ def level_move(times: Floats, ratios: Floats, errors: Floats, trust: Floats) -> 
     The quotes are split at the time that best tells two levels apart. Those before it were
     overtaken, however recent, and those after it give today's level.
     """
-    telling = np.flatnonzero(errors < 3 * np.nanmin(errors, initial=np.inf) + 0.01)
+    telling = np.flatnonzero(errors < 3 * np.fmin.reduce(errors, initial=np.inf) + 0.01)
     if not telling.size:
         return LevelMove(1.0, trust)
     telling = telling[np.argsort(times[telling], kind="stable")]

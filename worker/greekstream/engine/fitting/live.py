@@ -60,6 +60,7 @@ class _Reader(NamedTuple):
     footing: Footing
     series: Series
     conditions: Conditions
+    contracts: Rows
 
 
 class LiveSurface:
@@ -151,14 +152,21 @@ class LiveSurface:
         self, snapshot: MarketSnapshot, news: dict[int, News]
     ) -> Iterator[tuple[int, _Reader]]:
         """A chain whose options or footing have changed is news in itself."""
-        readers, self._readers = self._readers, {}
+        readers, self._readers, unfitted = self._readers, {}, snapshot._replace(fits=None)
         for expiry in sorted(e for e in self._table.chains if e > snapshot.as_of):
             chain, reader = self._book.chain(self._table, expiry), readers.get(expiry)
-            footing = Footing.of(expiry, snapshot._replace(fits=None))
+            footing = Footing.of(expiry, unfitted)
             if reader is None or reader.rows is not chain.rows or reader.footing != footing:
                 every = series_of(self._book.options, chain.rows, expiry, footing, self.inputs)
                 series = max(every, key=lambda each: each.rows.size)
-                reader = _Reader(chain.rows, footing, series, Conditions([series], self.inputs))
+                its, conditions = (
+                    self._book.options.take(series.rows),
+                    Conditions([series], self.inputs),
+                )
+                terms = (its[name] for name in ("expiry", "strike", "is_call", "is_american"))
+                reader = _Reader(
+                    chain.rows, footing, series, conditions, contract_codes(series.model, *terms)
+                )
                 news[expiry] = News()
             self._readers[expiry] = reader
             yield expiry, reader
@@ -194,8 +202,7 @@ class LiveSurface:
         came_first = (spot_time == 0) | (options["spot"] > 0)  # before any spot, or any forward
         came_first &= snapshot.as_of - time <= self.inputs.max_spot_age
         usable = (level > 0) | came_first | (series.anchor is Anchor.NOTHING)
-        contracts = contract_codes(series.model, options["expiry"], terms[1], terms[0], terms[2])
-        usable &= (options["status"] < 0) | (options["contract"] == contracts)
+        usable &= (options["status"] < 0) | (options["contract"] == reader.contracts)
         for split in snapshot.splits.passed(snapshot.as_of):  # the fit stands for earlier quotes
             usable &= (time >= split.ex_time) & ~options["is_nonstandard"]
         level = level - reader.conditions.paid(spot_time, time)

@@ -21,10 +21,11 @@ from greekstream.engine.market.snapshot import MarketSnapshot
 from greekstream.engine.publishing.ledger import Ledger
 from greekstream.engine.valuation.inversion import Inverted
 from greekstream.engine.valuation.series import Series
-from greekstream.engine.work import Jobs, Work
+from greekstream.engine.work import Jobs
 from greekstream.messages.state import Spot
 from greekstream.messages.surface import FittedExpiries
 from greekstream.pricing.compiler import call
+from greekstream.steps import Steps
 from greekstream.times import SECOND
 
 log = logging.getLogger(__name__)
@@ -115,7 +116,7 @@ class Refits:
         is_vain = has_no_prices and len(self._jobs.ready) > _A_CROWD
         return not (symbol in self._awaited or (is_vain and self.is_overdue_for_its_first(symbol)))
 
-    def refit(self, symbol: str, now: int) -> Work:
+    def refit(self, symbol: str, now: int) -> Steps[None]:
         """The next round takes up what it finds."""
         yield from call(warm_up)
         if symbol in self._finished and symbol not in self._ledger.prices.running:

@@ -117,7 +117,10 @@ class Rounds:
                 plan.has_no_prices = len(plan.sections) == 1 and not page.volatility.size
                 entry.digests.update(due)
                 self._market.unsaved.add(symbol)
+                if section is plan.sections[-1]:
+                    return [page]
                 yield [page]
+        return None
 
     def fault(self, snapshot: MarketSnapshot, entry: Entry) -> list[Repricing]:
         """Says that no live chain has a price. The next tick tries again."""

@@ -33,6 +33,7 @@ class Conditions:
         pays_cash = self.model is Model.BLACK_SCHOLES
         cash = np.array(inputs.dividends if pays_cash else (), np.float64)
         self._ex_times, self._amounts = cash.reshape(-1, 2).T.copy()
+        self._paid_by = np.append(0.0, self._amounts).cumsum() if cash.size else np.zeros(1)
         self.slices: list[Slice] = []  # as of the last markets given
         self._made_for: tuple[Fits | None, float] = None, 1.0
 
@@ -74,8 +75,8 @@ class Conditions:
 
     def paid(self, spot_time: Floats | int, time: Floats | int) -> Floats:
         """A spot from before an ex-date still holds that dividend."""
-        ex_times = self._ex_times.reshape(-1, *(1,) * np.ndim(time))
-        paid: Floats = self._amounts @ ((spot_time < ex_times) & (ex_times <= time))
+        before, after = (self._ex_times.searchsorted(each, "right") for each in (spot_time, time))
+        paid: Floats = self._paid_by[np.maximum(before, after)] - self._paid_by[before]
         return paid
 
     def _as_fitted(self, spot: Floats, series: Rows | slice) -> Floats:

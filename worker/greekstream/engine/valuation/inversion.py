@@ -125,7 +125,9 @@ def _due(
         for i in range(starts[number], starts[number + 1]):
             option = options[rows[i]]
             has_rate_now = missing[number] == OK and option.contract == contracts[i]
-            if option.time and (option.status < 0 or (has_rate_now and option.status in _LACKED_A_RATE)):
+            if option.time and (
+                option.status < 0 or (has_rate_now and option.status in _LACKED_A_RATE)
+            ):
                 due[count], series[count], count = i, number, count + 1
     sides = np.empty((3, count))
     for i in range(count):

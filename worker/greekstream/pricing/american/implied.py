@@ -101,9 +101,7 @@ def _improve(
         low = trial if value < target else state[_LOW, i]
         high = trial if value > target else state[_HIGH, i]
         miss, is_closed = abs(value - target), high - low <= _NARROWEST_BRACKET * low
-        if miss <= allowed[i] or (
-            is_closed and miss <= _LARGEST_STEP * (target - lower[i])
-        ):
+        if miss <= allowed[i] or (is_closed and miss <= _LARGEST_STEP * (target - lower[i])):
             volatility[i], status[i] = trial, _OK
         if status[i] == _OK or is_closed or math.isnan(value) or low >= state[_CEILING, i]:
             searching[i] = False

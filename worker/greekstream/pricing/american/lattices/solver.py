@@ -147,7 +147,10 @@ def solve(problem: Problem, markets: Floats, ex_dates: Floats, shares: Floats, o
     """
     legs, is_exercised = plan(problem, ex_dates, tile_mesh(problem, ex_dates)), True
     market = np.empty((MARKET_ROWS, _WIDTH))
-    work, values = workspace(legs, market), np.full((2, problem.spots, problem.times, _WIDTH), math.nan)
+    work, values = (
+        workspace(legs, market),
+        np.full((2, problem.spots, problem.times, _WIDTH), math.nan),
+    )
     for first in range(0, markets.shape[1], _WIDTH):
         for lane in range(_WIDTH):
             for row in range(PAYOUT + 1):
