@@ -280,7 +280,7 @@ class Engine:
         else:
             self._ledger.quoted(symbol, expiry, 0, at_once=True)
             if symbol in self.refits.surfaces and self.market.owned_spot(symbol):
-                self.refits.quoted(symbol, expiry, 0)
+                self.refits.quoted(symbol, [expiry], 0)
 
     def _abandon(self, symbol: str) -> None:
         """Drops a plan, and any work under way. The ledger says what that left undone."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -138,14 +139,14 @@ class Intake:
     def _note_quotes(self, ticks: Ticks, now: int) -> None:
         market, ledger, fitted = self._market, self._ledger, self._refits.surfaces
         elsewhere = set()
-        for table, expiry in self._quotes.requoted(ticks):
+        for table, expiries in self._quotes.requoted(ticks):
             symbol = table.symbol
             if market.partition_of(symbol) not in market.owned:
                 elsewhere.add(table.number)
                 continue
             if symbol in fitted:
-                self._refits.quoted(symbol, expiry, now)
-            if expiry not in ledger[symbol].requoted:
+                self._refits.quoted(symbol, expiries, now)
+            for expiry in filterfalse(ledger[symbol].requoted.__contains__, expiries):
                 ledger.quoted(symbol, expiry, now)
         # Quotes that were not keyed by their underlying reach its owner through the state topic.
         for row, partition in (

@@ -13,7 +13,7 @@ from greekstream.times import SECOND
 # Yields each slice's records, if any, about every millisecond. It returns those of the last.
 Work: TypeAlias = Generator[list[Repricing] | None, None, list[Repricing] | None]
 
-_LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.25 * SECOND, 0.8 * SECOND, 1.25 * SECOND
+_LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.25 * SECOND, 0.9 * SECOND, 1.35 * SECOND
 _FEWEST_SLICES, _MOST_SLICES = 0.25, 8.0  # of refits, for each slice of prices
 
 
@@ -148,8 +148,8 @@ class WorkQueue:
         is_owed = self.refits.first() in self.refits.pressing
         wanted = _MOST_SLICES if is_owed else min(1 + late / _LATE_REFIT, _MOST_SLICES)
         spare = _MOST_SLICES * (_OVERDUE_PRICE - waited) / (_OVERDUE_PRICE - _LATE_PRICE)
-        # Past that, fits may be 16 times as late as prices.
-        return max(min(wanted, spare), min(late / max(waited, 1) / 16, 1.0), _FEWEST_SLICES)
+        # Past that, fits may be 24 times as late as prices.
+        return max(min(wanted, spare), min(late / max(waited, 1) / 24, 1.0), _FEWEST_SLICES)
 
     def drop(self, symbol: str) -> None:
         self.prices.drop(symbol)

@@ -9,6 +9,7 @@ from aiokafka import ConsumerRebalanceListener, TopicPartition
 
 from greekstream.kafka.cluster import Cluster
 from greekstream.kafka.internals import clients
+from greekstream.kafka.internals.light_records import lighten
 from greekstream.kafka.reader import Offsets
 from greekstream.settings import WorkerSettings
 
@@ -37,6 +38,7 @@ class GroupMember(ConsumerRebalanceListener):  # type: ignore[misc]
     async def join_group(self, topics: list[str], former_member_id: str) -> None:
         """Under its former id, or the group would wait out the session of that former self."""
         await self._consumer.start()
+        lighten(self._consumer)
         if not self._is_static:
             clients.join_as(self._consumer, former_member_id)
         self._consumer.subscribe(topics, listener=self)

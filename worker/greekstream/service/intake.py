@@ -27,6 +27,13 @@ class Decoded(NamedTuple):
     origins: NDArray[np.int64]  # for each record: its partition, offset and Kafka timestamp
     faults: dict[int, BadRecord]  # the first of each record that has any
 
+    @property
+    def next_offsets(self) -> dict[int, int]:
+        """By partition. A poll has each one's records together."""
+        partitions, offsets = self.origins[:, 0], self.origins[:, 1]
+        lasts = np.flatnonzero(np.diff(partitions, append=-1))
+        return dict(zip(partitions[lasts].tolist(), (offsets[lasts] + 1).tolist(), strict=True))
+
 
 class Intake:
     def __init__(
@@ -56,8 +63,10 @@ class Intake:
     def decode(self, records: list[ConsumerRecord]) -> Decoded:
         """Raises SchemaPending, having changed nothing."""
         ticks = self._decoder.decode(records)
-        facts = [n for r in records for n in (r.partition, r.offset, r.timestamp)]
-        origins = np.array(facts, np.int64).reshape(-1, 3)
+        origins = np.empty((len(records), 3), np.int64)
+        origins[:, 0] = [record.partition for record in records]
+        origins[:, 1] = [record.offset for record in records]
+        origins[:, 2] = [record.timestamp for record in records]
         stamps = origins[:, 2]
         checked = timed(ticks, stamps, self._max_skew_seconds)
         if len(checked) == len(ticks):
@@ -89,14 +98,15 @@ class Intake:
 
     def _note_the_odd(self, records: list[ConsumerRecord], decoded: Decoded) -> None:
         """Records that hold no tick, and those with no key."""
-        silent = set(range(len(records))).difference(decoded.ticks.record.tolist(), decoded.faults)
-        for number in sorted(silent):
+        is_silent = np.ones(len(records), np.bool_)
+        is_silent[decoded.ticks.record] = is_silent[list(decoded.faults)] = False
+        for partition in decoded.origins[is_silent, 0].tolist():
             self._engine.outcomes[Outcome.CONTROL] += 1
-            self._instruments.note(records[number].partition)
+            self._instruments.note(partition)
         unkeyed = [
             record
             for number, record in enumerate(records)
-            if record.key is None and number not in silent and not is_packed(record.headers)
+            if record.key is None and not (is_silent[number] or is_packed(record.headers))
         ]
         if unkeyed:
             self._metrics.unkeyed_ticks.inc(len(unkeyed))

@@ -21,7 +21,7 @@ _READING_PER_PRICING = 10
 _LEAST_READING_SECONDS = 0.1
 # Pricing stops for new ticks once each waiting underlying can have had a turn. Sooner would only
 # make batches small, since a newcomer waits behind them anyway.
-_SECONDS_EACH, _LONGEST_SECONDS = 0.0007, 0.1
+_SECONDS_EACH, _LONGEST_SECONDS = 0.0007, 0.06
 _FEW, _RECORDS_AT_ONCE = 8, 2_000  # the second is a few milliseconds' work
 
 
@@ -76,7 +76,7 @@ class MainLoop:
                     await self._publisher.reject(
                         DeadLetter.of(some[number], fault), some[number].partition
                     )
-                assignment.next_offset.update({r.partition: r.offset + 1 for r in some})
+                assignment.next_offset.update(decoded.next_offsets)
             else:
                 await self._price_each(some, decoded, assignment)
             if self._time_slice.is_over():

@@ -152,7 +152,8 @@ class Book:
 
     def rows_of(self, symbols: list[str]) -> Rows:
         """For the symbols of ticks, as far as they are known without a search."""
-        others = map(self.remembered.get, symbols, repeat(NO_ROW))
+        others: Iterable[int] = repeat(NO_ROW)
+        others = map(self.remembered.get, symbols, others) if self.remembered else others
         rows = np.fromiter(map(self._row_of.get, symbols, others), np.intp, len(symbols))
         if self._shadowed:
             rows[[symbol in self.chains for symbol in symbols]] = NO_ROW

@@ -6,7 +6,7 @@ interval is of tick time or, should no later tick come, of the clock.
 
 import logging
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from enum import StrEnum
 
 import numpy as np
@@ -60,14 +60,16 @@ class Refits:
     def next_due(self) -> int | None:
         return self._jobs.next_due
 
-    def quoted(self, symbol: str, expiry: int, now: int) -> News:
+    def quoted(self, symbol: str, expiries: Iterable[int], now: int) -> None:
         surface, as_of = self.surfaces[symbol], self._market.spots[symbol].as_of
         if surface.news_since is None:
             surface.news_since = as_of
             self._jobs.add(symbol, now + self._interval, now)
         elif as_of - surface.news_since >= self._interval:
             self._jobs.add(symbol, now, now)
-        return surface.news.get(expiry) or surface.news.setdefault(expiry, News())
+        for expiry in expiries:
+            if expiry not in surface.news:
+                surface.news[expiry] = News()
 
     def checked(self, symbol: str, series: Sequence[Series], quotes: Inverted, now: int) -> None:
         """Takes pricing's word on which new quotes the fit meets."""
@@ -76,7 +78,8 @@ class Refits:
         counts = (np.bincount(of[flags], minlength=len(series)).tolist() for flags in quotes[2:4])
         for each, checked, missed, time in zip(series, *counts, newest.tolist(), strict=True):
             if (checked or missed) and symbol in self.surfaces:
-                news = self.quoted(symbol, each.expiry, now)
+                self.quoted(symbol, [each.expiry], now)
+                news = self.surfaces[symbol].news[each.expiry]
                 news.checked, news.missed = news.checked + checked, news.missed + missed
                 news.newest = max(news.newest, time)
 

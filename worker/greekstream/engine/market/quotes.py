@@ -16,7 +16,7 @@ from greekstream.engine.market.outcomes import Outcome, Suspicion
 from greekstream.engine.market.trust import CLOCK_SLACK, NO_CLOCK
 from greekstream.messages.state import Spot
 from greekstream.messages.tick_batch import IN_COIN, NOT_LAST, WHOLE_QUOTE
-from greekstream.pricing.compiler import Rows, inlined, lean_kernel
+from greekstream.pricing.compiler import Rows, inlined, kernel, lean_kernel
 from greekstream.times import SECOND
 
 # A tick, with the row of its option. `sent` is the Kafka timestamp. Storing it fills in the rest.
@@ -66,23 +66,23 @@ class QuoteStore:
             self._brief(ticks[start], start)
         return start
 
-    def requoted(self, ticks: Ticks) -> Iterator[tuple[OptionTable, int]]:
-        """Once the ticks are stored: counts them, and gives each chain that has a new quote."""
+    def requoted(self, ticks: Ticks) -> Iterator[tuple[OptionTable, list[int]]]:
+        """Once the ticks are stored: counts them, and gives the expiries that have new quotes."""
         for kind, count in zip(_COUNTED, self._counts.tolist(), strict=True):
             if count and isinstance(kind, Outcome):
                 self._outcomes[kind] += count
             elif count and isinstance(kind, Suspicion):
                 self._market.suspicions[kind] += count
         self._counts.fill(0)
-        found = np.empty((len(ticks), 4), np.int64)
-        count = _chains_of(ticks, self._book.options, self._underlyings, found)
-        numbered, spots, unsaved = self._book.numbered, self._market.spots, self._market.unsaved
-        for number, expiry, as_of in found[:count, :3].tolist():
-            table = numbered[number]
-            unsaved.add(table.symbol)
-            if as_of and (spot := spots.get(table.symbol)) and spot.as_of < as_of:
+        expiries, tables = _chains_of(ticks, self._book.options, self._underlyings)
+        listed, start = expiries.tolist(), 0
+        for number, as_of, end in tables.tolist():
+            table = self._book.numbered[number]
+            self._market.unsaved.add(table.symbol)
+            if as_of and (spot := self._market.spots.get(table.symbol)) and spot.as_of < as_of:
                 spot.as_of = as_of
-            yield table, expiry
+            yield table, listed[start:end]
+            start = end
 
     def market_changes(self, table: OptionTable) -> None:
         """Before its underlying's spot or forwards do."""
@@ -205,24 +205,31 @@ def _write_sides(option: Any, tick: Any, unit: float) -> None:
     option.price = tick.price * unit if has_trade else bid / 2 + ask / 2 if bid <= ask else math.nan
 
 
-@lean_kernel
-def _chains_of(ticks: Ticks, options: Options, underlyings: Any, out: Rows) -> int:
-    """Lists the table, expiry and `as_of` of each chain, with a link to its table's one before."""
-    count = 0
+@kernel
+def _chains_of(ticks: Ticks, options: Options, underlyings: Any) -> tuple[Rows, Rows]:
+    """Expiries, table by table; and each table's number, its `as_of`, and where its expiries end."""
+    links, tables = np.empty((ticks.size + 1, 2), np.int64), np.empty((ticks.size, 3), np.int64)
+    chains = count = 0
     for i in range(ticks.size):
         if ticks[i].is_stored:
             option = options[ticks[i].row]
             under = underlyings[option.table]
             link = under.last_found  # counted from 1
-            while link and out[link - 1, 1] != option.expiry:
-                link = out[link - 1, 3]
             if not link:
-                out[count, 0], out[count, 1] = option.table, option.expiry
-                out[count, 2], out[count, 3] = under.as_of, under.last_found
-                under.last_found = count = count + 1
+                tables[count, 0], tables[count, 1], count = option.table, under.as_of, count + 1
+            while link and links[link, 0] != option.expiry:
+                link = links[link, 1]
+            if not link:
+                links[chains + 1, 0], links[chains + 1, 1] = option.expiry, under.last_found
+                under.last_found = chains = chains + 1
+    expiries, end = np.empty(chains, np.int64), 0
     for found in range(count):
-        underlyings[out[found, 0]].last_found = 0
-    return count
+        under = underlyings[tables[found, 0]]
+        while under.last_found:
+            link = under.last_found
+            expiries[end], under.last_found, end = links[link, 0], links[link, 1], end + 1
+        tables[found, 2] = end
+    return expiries, tables[:count]
 
 
 @lean_kernel

@@ -83,6 +83,8 @@ class Ledger(dict[str, Entry]):
 
     def quoted(self, underlying: str, expiry: int, now: int, *, at_once: bool = False) -> None:
         interval = 0 if at_once else self._pacing.quote_interval
+        # Where prices are late, quotes are shown with every other round.
+        interval = interval and max(interval, 3 * self.prices.longest_wait(now) // 2)
         self.chain_due(underlying, self[underlying].quoted(expiry, interval, now), now)
 
     def chain_due(self, underlying: str, due_at: int, now: int) -> None:

@@ -91,11 +91,8 @@ class Rounds:
                 writers = section.writers if len(due) == len(section.digests) else []
                 writers = writers or self._writers(writers, plan, due, snapshot)
                 urgency = None  # of inverting its quotes, if any is new
-                if (entry.requoted or plan.unread) and self._has_new_quotes(
-                    table, plan, entry, due, now
-                ):
-                    urgency = Urgency.BUSY if self._refits.is_busy(now) else Urgency.USUAL
-                    urgency = urgency if due_by == now else Urgency.FINISH
+                if entry.requoted or plan.unread:
+                    urgency = self._urgency(table, plan, entry, due, now, due_by)
                 pages = []
                 for writer in writers:
                     valuation = yield from (
@@ -135,14 +132,20 @@ class Rounds:
         entry.outdate(live)
         return [notice(snapshot, e, reasons[e], len(self._columns), owner) for e in live]
 
-    def _has_new_quotes(
-        self, table: OptionTable, plan: Plan, entry: Entry, due: Collection[int], now: int
-    ) -> bool:
-        if self._refits.is_overdue_for_its_first(table.symbol):
-            return False
+    def _urgency(
+        self, table: OptionTable, plan: Plan, entry: Entry, due: Collection[int], now: int,
+        due_by: float,
+    ) -> Urgency | None:  # fmt: skip
+        """None if no new quotes are to be shown. On a busy worker they wait until they are due."""
+        is_busy = self._refits.is_busy(now)
+        may_wait = is_busy and not plan.unread and min(entry.requoted.values()) > due_by
+        if may_wait or self._refits.is_overdue_for_its_first(table.symbol):
+            return None
         has_news = entry.show_quotes(due, now) or not plan.unread.isdisjoint(due)
         plan.unread.difference_update(due)
-        return has_news and table.partition is not None
+        if not has_news or table.partition is None:
+            return None
+        return Urgency.FINISH if due_by > now else Urgency.BUSY if is_busy else Urgency.USUAL
 
     def _writers(
         self, into: list[PageWriter], plan: Plan, due: Collection[int], snapshot: MarketSnapshot

@@ -90,7 +90,7 @@ def _group_of(
     mesh = Mesh(max(care * steps, _FEWEST_STEPS), _STEPS_LEFT, _OPENING)
     # Delta's error at the boundary grows with what exercise earns. Each doubling costs a leg.
     is_sharp = abs(dividend_yield if side > 0.0 else rate) * math.sqrt(years) > 0.015
-    finer = 0.999 if is_coarse else 9.0 if is_sharp else 4.7
+    finer = 1.001 if is_coarse else 9.0 if is_sharp else 4.7
     spacing = math.sqrt(3.0 * years / mesh.steps) / finer
     if waits.size:  # the nodes must be close enough to show the kink of a dividend about to go
         spacing = max(
