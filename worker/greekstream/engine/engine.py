@@ -66,7 +66,7 @@ class Engine:
         self._ledger = ledger = Ledger(self._pacing, self._queue.prices)
         interval = round(settings.fit_interval_seconds * SECOND)
         self.refits = Refits(book, market, ledger, self._queue.refits, interval)
-        self._rounds = Rounds(book, market, self.refits, settings.columns)
+        self._rounds = Rounds(book, market, self.refits, ledger, settings.columns)
         self._quotes = quotes = QuoteStore(book, market, self.outcomes)
         self._state = state = StateStore(book, market, quotes, ledger, self._max_record_bytes)
         intake = Intake(

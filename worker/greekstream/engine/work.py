@@ -14,6 +14,7 @@ from greekstream.times import SECOND
 Work: TypeAlias = Generator[list[Repricing] | None, None, list[Repricing] | None]
 
 _LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.25 * SECOND, 0.9 * SECOND, 1.35 * SECOND
+_WAITING_FOR_EACH = 6  # prices, for each slice in a run of refits
 _FEWEST_SLICES, _MOST_SLICES = 0.25, 8.0  # of refits, for each slice of prices
 
 
@@ -97,7 +98,7 @@ class WorkQueue:
 
     def __init__(self) -> None:
         self.prices, self.refits = Jobs(), Jobs()
-        self._refit_slices = 0.0  # before the next slice of prices
+        self._earned = self._refit_slices = 0.0  # the second are due before the next of prices
 
     def __len__(self) -> int:
         return len(self.prices.ready) + len(self.refits.ready)
@@ -136,8 +137,10 @@ class WorkQueue:
             else:
                 if symbol in prices.ready:
                     prices.ready.move_to_end(symbol)
-                if refits.ready:
-                    self._refit_slices = self._refit_slices % 1 + self._share_of_refits(now)
+                self._earned += self._share_of_refits(now) if refits.ready else 0
+                # With a long queue each stage has a run of slices, which keeps its code cached.
+                if self._earned >= max(len(prices.ready) / _WAITING_FOR_EACH, 1):
+                    self._refit_slices, self._earned = divmod(self._earned, 1)
             yield from records or ()
             if until():
                 return

@@ -82,10 +82,12 @@ class Ledger(dict[str, Entry]):
         return replaced is not None
 
     def quoted(self, underlying: str, expiry: int, now: int, *, at_once: bool = False) -> None:
-        interval = 0 if at_once else self._pacing.quote_interval
-        # Where prices are late, quotes are shown with every other round.
-        interval = interval and max(interval, 3 * self.prices.longest_wait(now) // 2)
+        interval = 0 if at_once else self.stretched(self._pacing.quote_interval, now)
         self.chain_due(underlying, self[underlying].quoted(expiry, interval, now), now)
+
+    def stretched(self, interval: int, now: int) -> int:
+        """Where prices are late, quotes are shown with every other round."""
+        return interval and max(interval, 3 * self.prices.longest_wait(now) // 2)
 
     def chain_due(self, underlying: str, due_at: int, now: int) -> None:
         if self._pacing.min_interval:

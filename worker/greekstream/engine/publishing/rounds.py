@@ -11,7 +11,7 @@ from greekstream.engine.book.table import OptionTable
 from greekstream.engine.fitting.refits import Refits
 from greekstream.engine.market.market import Market
 from greekstream.engine.market.snapshot import MarketSnapshot
-from greekstream.engine.publishing.ledger import Entry
+from greekstream.engine.publishing.ledger import Entry, Ledger
 from greekstream.engine.publishing.pages import PageWriter, Shown, joined, notice
 from greekstream.engine.valuation.batch import PricingBatch, Valuation
 from greekstream.engine.valuation.inversion import Urgency, invert, marks
@@ -59,10 +59,11 @@ class Plan:
 
 class Rounds:
     def __init__(
-        self, book: Book, market: Market, refits: Refits, columns: tuple[str, ...]
+        self, book: Book, market: Market, refits: Refits, ledger: Ledger, columns: tuple[str, ...]
     ) -> None:
         self.plans: dict[str, Plan] = {}  # all of it can be made again
         self._book, self._market, self._refits, self._columns = book, market, refits, columns
+        self._ledger = ledger
 
     def round(self, snapshot: MarketSnapshot, entry: Entry, now: int, due_by: float) -> Work:
         """A chain that has only new quotes is published if it falls due by `due_by`."""
@@ -170,7 +171,7 @@ class Rounds:
             if valuation:
                 self._refits.checked(snapshot.symbol, batch.series, inverted, now)
             for number in set(inverted.series[inverted.is_pending].tolist()):
-                entry.requoted.setdefault(batch.series[number].expiry, now + _RETRY)
+                entry.requoted.setdefault(batch.series[number].expiry, now + self._ledger.stretched(_RETRY, now))
         self._take_marks(batch)
         writer.read_quotes(self._book, changed)
         return valuation or (yield from batch.value(snapshot))
