@@ -13,7 +13,7 @@ from greekstream.times import SECOND
 # Yields each slice's records, if any, about every millisecond. It returns those of the last.
 Work: TypeAlias = Generator[list[Repricing] | None, None, list[Repricing] | None]
 
-_LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.25 * SECOND, 0.9 * SECOND, 1.35 * SECOND
+_LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.25 * SECOND, 0.85 * SECOND, 1.3 * SECOND
 _WAITING_FOR_EACH = 6  # prices, for each slice in a run of refits
 _FEWEST_SLICES, _MOST_SLICES = 0.25, 8.0  # of refits, for each slice of prices
 

@@ -16,7 +16,6 @@ from greekstream.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_STATE_SHARE, _MOST_STRETCH = 0.015, 4  # of the time; and of the interval, to keep to that
 _FLUSH_SECONDS = 3  # the group waits for it, and the state tells the next owner what is left
 
 
@@ -37,9 +36,6 @@ class Ownership:
         self._publisher, self._delivery, self._health = publisher, delivery, health
         self._engine: Engine = follower.replica.engine
         self._interval = settings.commit_interval_seconds or delivery.default_interval_seconds
-        # Unless it was chosen, or prices are only seen once they are committed.
-        may_stretch = not (settings.commit_interval_seconds or delivery.can_fence)
-        self._longest_interval = self._interval * (_MOST_STRETCH if may_stretch else 1)
         self._state_topic = settings.own_state_topic
         self._commit_at = 0.0
         self._failure: Exception | None = None
@@ -125,11 +121,9 @@ class Ownership:
     async def _commit(self, assignment: Assignment) -> None:
         await self._delivery.settle()
         self._memory.in_flight.commit_begins()
-        started = monotonic()
         state = self._publisher.take_state() + self._follower.instruments.take_state()
-        affordable = min((monotonic() - started) / _STATE_SHARE, self._longest_interval)
         await self._delivery.commit(state, assignment.take_uncommitted())
-        self._commit_at = monotonic() + max(self._interval, affordable)
+        self._commit_at = monotonic() + self._interval
 
     async def stop(self) -> None:
         self._is_stopping = True

@@ -62,10 +62,11 @@ class Refits:
 
     def quoted(self, symbol: str, expiries: Iterable[int], now: int) -> None:
         surface, as_of = self.surfaces[symbol], self._market.spots[symbol].as_of
+        interval = self._ledger.stretched(self._interval, now)
         if surface.news_since is None:
             surface.news_since = as_of
-            self._jobs.add(symbol, now + self._interval, now)
-        elif as_of - surface.news_since >= self._interval:
+            self._jobs.add(symbol, now + interval, now)
+        elif as_of - surface.news_since >= interval:
             self._jobs.add(symbol, now, now)
         for expiry in expiries:
             if expiry not in surface.news:
@@ -150,11 +151,11 @@ class Refits:
         self._ledger[symbol].awaits_pricing = True
         self._ledger.chain_due(symbol, now, now)
 
-    def take_summaries(self) -> dict[str, tuple[int, FittedExpiries | None]]:
+    def take_summaries(self, most: int | None = None) -> dict[str, tuple[int, FittedExpiries | None]]:
         """By underlying, with its tick partition. None for one that is no longer fitted."""
-        made, self._summaries = self._summaries, {}
         summaries = {}
-        for symbol, (owner, refit) in made.items():
+        for symbol in list(self._summaries)[:most]:
+            owner, refit = self._summaries.pop(symbol)
             try:
                 summaries[symbol] = owner, refit and summarise(*refit)
             except Exception:

@@ -86,7 +86,7 @@ class Ledger(dict[str, Entry]):
         self.chain_due(underlying, self[underlying].quoted(expiry, interval, now), now)
 
     def stretched(self, interval: int, now: int) -> int:
-        """Where prices are late, quotes are shown with every other round."""
+        """Where prices are late, what quotes cause comes with every other round."""
         return interval and max(interval, 3 * self.prices.longest_wait(now) // 2)
 
     def chain_due(self, underlying: str, due_at: int, now: int) -> None:

@@ -23,6 +23,7 @@ from greekstream.service.publishing.delivery import Destination
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
+_AT_ONCE = 24  # which keeps prices waiting for some 10 ms
 _LONGEST_BACKOFF_SECONDS = 30
 
 
@@ -41,15 +42,15 @@ class SurfacePublisher:
         pause = _POLL_SECONDS
         while True:
             await asyncio.sleep(pause)
-            is_sent = await self.publish()
+            is_sent = await self.publish(_AT_ONCE)
             pause = _POLL_SECONDS if is_sent else min(4 * pause, _LONGEST_BACKOFF_SECONDS)
 
-    async def publish(self) -> bool:
-        """Returns whether nothing is left to send."""
+    async def publish(self, most: int | None = None) -> bool:
+        """Returns whether all that it took was sent."""
         async with self._turn:
             owned = self._engine.market.owned  # or a retry could follow a successor's record
             self._unsent = {name: held for name, held in self._unsent.items() if held[0] in owned}
-            self._unsent |= self._engine.refits.take_summaries()
+            self._unsent |= self._engine.refits.take_summaries(most)
             if not self._unsent:
                 return True
             try:
