@@ -59,10 +59,11 @@ class TradingFloor(Contender):
         launched = time.time()
         for worker in [self.launch() for _ in range(workers)]:
             worker.ready()
-        share = PARTITIONS // workers
-        until(lambda: all(w.metric("partitions_owned") == share for w in self.workers), 120)
         if workers == 1:
             self._stack.enter_context(own_core(worker.process.pid))
+        else:
+            share = PARTITIONS // workers
+            until(lambda: all(w.metric("partitions_owned") == share for w in self.workers), 120)
         self._opened = time.time()
         self._feeder.start()
         return self._opened - launched

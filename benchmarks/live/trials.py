@@ -1,10 +1,13 @@
 """The live market through Apache Kafka, for today's source and for the last release."""
 
+import compileall
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+import greekstream
 from benchmarks.live.floor import TradingFloor
 from benchmarks.live.market import Market
 from tests.harness.release import SECOND, released_source
@@ -43,6 +46,8 @@ def report(floor, trial, contender, findings):
 
 def compile_kernels(address, contender, stocks=2):
     """Has a worker fit, price and value a small market, before and after a shock."""
+    source = released_source(SECOND) if contender == "release" else Path(greekstream.__path__[0])
+    compileall.compile_dir(source, quiet=1)  # as an installer does
     with floor_for(address, contender, Market(stocks, 600, 6), risk=True) as floor:
         floor.hold(2)
         floor.open()

@@ -6,7 +6,7 @@ import click
 
 from greekstream import __version__
 from greekstream.cli.shared.configuration import SectionedCommand, settings_options
-from greekstream.cli.shared.process import stop_on_signal, tune_memory
+from greekstream.cli.shared.process import stop_on_signal, tune_memory, uncollected
 from greekstream.settings import Settings
 
 if TYPE_CHECKING:
@@ -29,7 +29,8 @@ def run(settings: Settings) -> None:
     Example:
       greekstream run --bootstrap-servers localhost:9092 --rate 0.04
     """
-    from greekstream.service.worker import Worker
+    with uncollected():
+        from greekstream.service.worker import Worker
 
     serve(Worker, settings)
 

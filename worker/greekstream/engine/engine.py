@@ -138,6 +138,10 @@ class Engine:
         """About how many underlyings `reprice` has work for; 0 if none."""
         return len(self._queue)
 
+    @property
+    def owes_first_fits(self) -> bool:
+        return self._queue.refits.is_pressed
+
     def republish(self, underlyings: Iterable[str]) -> None:
         for symbol in underlyings:
             self._took_over(symbol, republish=True)

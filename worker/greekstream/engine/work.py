@@ -52,6 +52,10 @@ class Jobs:
         pressing = filter(self.pressing.__contains__, self.ready) if self.pressing else iter(())
         return next(pressing, None) or next(iter(self.ready))
 
+    @property
+    def is_pressed(self) -> bool:
+        return not self.ready.keys().isdisjoint(self.pressing)
+
     def longest_wait(self, now: int) -> int:
         return now - next(iter(self.ready.values()), now)
 
@@ -148,8 +152,9 @@ class WorkQueue:
     def _share_of_refits(self, now: int) -> float:
         """More as they grow late, and less once prices do. A first fit is a price that is owed."""
         late, waited = self.refits.longest_wait(now), self.prices.longest_wait(now)
-        is_owed = self.refits.first() in self.refits.pressing
-        wanted = _MOST_SLICES if is_owed else min(1 + late / _LATE_REFIT, _MOST_SLICES)
+        wanted = (
+            _MOST_SLICES if self.refits.is_pressed else min(1 + late / _LATE_REFIT, _MOST_SLICES)
+        )
         spare = _MOST_SLICES * (_OVERDUE_PRICE - waited) / (_OVERDUE_PRICE - _LATE_PRICE)
         # Past that, fits may be 24 times as late as prices.
         return max(min(wanted, spare), min(late / max(waited, 1) / 24, 1.0), _FEWEST_SLICES)

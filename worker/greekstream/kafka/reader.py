@@ -3,10 +3,12 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from time import monotonic
+from typing import Any
 
 from aiokafka import ConsumerRecord, TopicPartition
 
 from greekstream.kafka.cluster import Cluster
+from greekstream.kafka.internals.clients import look_up
 from greekstream.kafka.topics import Topic
 
 Offsets = dict[TopicPartition, int]
@@ -29,11 +31,15 @@ class NewestByKey:
 
 
 class Reader:
-    def __init__(self, cluster: Cluster, *topics: Topic, start: str = "earliest") -> None:
+    def __init__(
+        self, cluster: Cluster, *topics: Topic, start: str = "earliest", **options: Any
+    ) -> None:
         self.partitions = [place for topic in topics for place in topic.partitions]
-        self._checked_at = 0.0
+        self._cluster, self._checked_at = cluster, 0.0
         self._timeout = cluster.settings.request_timeout_seconds
-        self._consumer = cluster.consumer(auto_offset_reset=start, max_poll_records=1_000)
+        self._consumer = cluster.consumer(
+            auto_offset_reset=start, max_poll_records=1_000, **options
+        )
 
     async def open(self, at: Offsets | None = None) -> None:
         async with asyncio.timeout(self._timeout):
@@ -57,6 +63,10 @@ class Reader:
         ends: Offsets = await self._consumer.end_offsets(self.partitions)
         return ends
 
+    async def ends_at_once(self) -> Offsets:
+        """On a connection of its own. On the reader's, a request waits behind an empty fetch."""
+        return await _ends(self._cluster, self.partitions, "read_committed")
+
     async def has_reached(self, ends: Offsets) -> bool:
         """By position, not by the last record: a topic may end in a transaction marker."""
         positions = await self.positions()
@@ -67,9 +77,9 @@ class Reader:
         while not (unless() or await self.has_reached(ends)):  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 
-    async def to_the_end(self) -> AsyncIterator[list[ConsumerRecord]]:
-        """All that the topics hold now."""
-        ends = await self.ends()
+    async def to_the_end(self, ends: Offsets | None = None) -> AsyncIterator[list[ConsumerRecord]]:
+        """All that the topics hold now, unless their ends are given."""
+        ends = ends or await self.ends()
         while not await self.has_reached(ends):
             async with asyncio.timeout(self._timeout):
                 while not (records := await self.poll()) and not await self.has_reached(ends):
@@ -91,7 +101,12 @@ class Reader:
 
 async def high_watermarks(cluster: Cluster, partitions: list[TopicPartition]) -> Offsets:
     """Past open transactions too, behind which one that has committed may be waiting."""
+    return await _ends(cluster, partitions, "read_uncommitted")
+
+
+async def _ends(cluster: Cluster, partitions: list[TopicPartition], isolation: str) -> Offsets:
     async with asyncio.timeout(cluster.settings.request_timeout_seconds):
-        async with cluster.consumer(isolation_level="read_uncommitted") as consumer:
+        async with cluster.consumer(isolation_level=isolation) as consumer:
+            await look_up(consumer, partitions)
             ends: Offsets = await consumer.end_offsets(partitions)
     return ends

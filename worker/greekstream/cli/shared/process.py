@@ -6,6 +6,8 @@ import os
 import platform
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -25,6 +27,17 @@ def stop_on_signal(stop: threading.Event) -> None:
 def keep_to_one_core() -> None:
     """Before NumPy loads. The fit's matrices are small, and BLAS's idle threads would spin."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """For imports: what they make lasts, so no collection need search it, now or later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def tune_memory() -> None:

@@ -151,7 +151,9 @@ class Refits:
         self._ledger[symbol].awaits_pricing = True
         self._ledger.chain_due(symbol, now, now)
 
-    def take_summaries(self, most: int | None = None) -> dict[str, tuple[int, FittedExpiries | None]]:
+    def take_summaries(
+        self, most: int | None = None
+    ) -> dict[str, tuple[int, FittedExpiries | None]]:
         """By underlying, with its tick partition. None for one that is no longer fitted."""
         summaries = {}
         for symbol in list(self._summaries)[:most]:

@@ -171,7 +171,9 @@ class Rounds:
             if valuation:
                 self._refits.checked(snapshot.symbol, batch.series, inverted, now)
             for number in set(inverted.series[inverted.is_pending].tolist()):
-                entry.requoted.setdefault(batch.series[number].expiry, now + self._ledger.stretched(_RETRY, now))
+                entry.requoted.setdefault(
+                    batch.series[number].expiry, now + self._ledger.stretched(_RETRY, now)
+                )
         self._take_marks(batch)
         writer.read_quotes(self._book, changed)
         return valuation or (yield from batch.value(snapshot))

@@ -131,7 +131,9 @@ class PricingBatch:
         moves = self.is_fitted or self._surface is not None
         # A volatility from quotes is new each time, so tiles would be built and never used again.
         is_quoted = self.fixed_volatility is None and self._surface is None
-        chains = self._chains._replace(is_direct=is_quoted)
+        is_american = self.is_american.copy()
+        is_american[list(self._unpriced)] = False  # which spares them their lattices
+        chains = self._chains._replace(is_american=is_american, is_direct=is_quoted)
         changes = yield from revalue(chains, markets, volatility if moves else self._stated, grid)
         changes[list(self._unpriced)] = np.nan
         return changes

@@ -87,6 +87,11 @@ async def committed(
     return dict(await consumer._coordinator.fetch_committed_offsets(list(partitions)))
 
 
+async def look_up(consumer: AIOKafkaConsumer, partitions: Iterable[TopicPartition]) -> None:
+    """Their leaders. Or a first request about them fails, and is tried again only after a pause."""
+    await consumer._client.set_topics({place.topic for place in partitions})
+
+
 def member_id(consumer: AIOKafkaConsumer) -> str:
     return str(consumer._coordinator.member_id) if consumer._coordinator else ""
 

@@ -205,6 +205,15 @@ def _bump(
                 table[RHO, i] = change / rate_bump
 
 
+@inlined
+def _share_a_market(market: Floats, i: int, j: int) -> bool:
+    """But for the spot, so that a scenario's options fill the lanes that another's leave."""
+    is_alike = True
+    for row in (YEARS, RATE, YIELD, NOW):
+        is_alike &= market[row, i] == market[row, j]
+    return is_alike
+
+
 @kernel
 def add_from_lattices(
     table: Floats, methods: Methods, is_call: Flags, strike: Floats, volatility: Floats,
@@ -227,12 +236,7 @@ def add_from_lattices(
         if not signed:
             continue
         for i in range(first, size):
-            is_alike = True
-            for row in (YEARS, RATE, YIELD, NOW):
-                is_alike &= market[row, i] == market[row, first]
-            if not is_alike:
-                break
-            if classes[i] == signed:
+            if classes[i] == signed and _share_a_market(market, i, first):
                 members[count], classes[i], count = i, 0.0, count + 1
         side = math.copysign(1.0, signed)
         group = _group_of(side, abs(signed), market, first, ex_dates, amounts, False)

@@ -29,7 +29,7 @@ class Holdings:
         self._marks: defaultdict[str, dict[int, Replacement]] = defaultdict(dict)
         self._held_back: dict[str, dict[str, Position | None]] = {}
         # Portfolios may mean different options by one id.
-        self._meanings: dict[str, Counter[_Meaning]] = {}
+        self._meanings: dict[str, dict[_Meaning, int]] = {}
 
     def get(self, portfolio: str, held: str) -> Position | None:
         """The newest, even if a replacement holds it back."""
@@ -92,11 +92,11 @@ class Holdings:
             del self.underlyings[position.underlying]
         if (option := position.option) is None:
             return
-        meanings = self._meanings.setdefault(option.id, Counter())
+        meanings = self._meanings.setdefault(option.id, {})
         former = _chosen(meanings)
-        meanings[meaning := (position.as_of or position.written, option)] += step
-        if not meanings[meaning]:
-            del meanings[meaning]
+        meaning = position.as_of or position.written, option
+        if holders := meanings.pop(meaning, 0) + step:
+            meanings[meaning] = holders
         if (chosen := _chosen(meanings)) is None:
             del self._meanings[option.id]
             self._pricer.release(option.id)
@@ -109,4 +109,5 @@ def _chosen(meanings: Collection[_Meaning]) -> _Meaning | None:
     if len(meanings) < 2:
         return next(iter(meanings), None)
     oldest = min(recorded for recorded, _ in meanings)
-    return oldest, min((its for at, its in meanings if at == oldest), key=encode_subscription)
+    rivals = [its for at, its in meanings if at == oldest]
+    return oldest, min(rivals, key=encode_subscription) if len(rivals) > 1 else rivals[0]

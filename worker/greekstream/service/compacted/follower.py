@@ -21,6 +21,9 @@ from greekstream.service.topic_plan import Topics
 
 log = logging.getLogger(__name__)
 
+# While a partition's records are being taken in, the next fetch may wait on the quiet ones.
+_FETCH_BYTES = 8 << 20
+
 
 class Follower:
     def __init__(
@@ -32,8 +35,8 @@ class Follower:
         instruments: Instruments,
         own_headers: Headers,
     ) -> None:
-        self.state = Reader(cluster, topics.state)
-        self.inputs = Reader(cluster, *topics.inputs)
+        self.state = Reader(cluster, topics.state, max_partition_fetch_bytes=_FETCH_BYTES)
+        self.inputs = Reader(cluster, *topics.inputs, max_partition_fetch_bytes=_FETCH_BYTES)
         self.replica, self.instruments = replica, instruments
         self._cluster, self._in_flight = cluster, in_flight
         self._own_headers = tuple(own_headers)
@@ -45,10 +48,10 @@ class Follower:
         read_so_far = self.replica.positions(self.inputs.partitions)
         await asyncio.gather(self.state.open(), self.inputs.open(read_so_far))
         # State first: its notes say which of the inputs' bad records have been dealt with.
-        async for records in self.state.to_the_end():
+        async for records in self.state.to_the_end(await self.state.ends_at_once()):
             self._restore(records)
             await time_slice.give_way()
-        async for records in self.inputs.to_the_end():
+        async for records in self.inputs.to_the_end(await self.inputs.ends_at_once()):
             self.replica.apply(records)
             await time_slice.give_way()
 
@@ -68,7 +71,7 @@ class Follower:
         A rebalance ends the wait: an open transaction may have become this worker's to abort.
         """
         state_ends, input_ends = await asyncio.gather(
-            high_watermarks(self._cluster, self.state.partitions), self.inputs.ends()
+            high_watermarks(self._cluster, self.state.partitions), self.inputs.ends_at_once()
         )
         try:
             async with asyncio.timeout(self._cluster.settings.request_timeout_seconds):

@@ -66,7 +66,7 @@ class Publisher:
             await self._report_rejections()
         await self._delivery.send()
         if self.risk:  # once the prices are on their way
-            await self.risk.publish(flush=flush)
+            await self.risk.publish(flush=flush, gives_way=self._engine.owes_first_fits)
             await self._delivery.send()
 
     @property

@@ -36,13 +36,16 @@ class RiskPublisher:
         is_in_doubt = not self._delivery.can_fence or self._topic.name in replaced_topics
         self.portfolios.own(partitions, among, republish=is_in_doubt)
 
-    async def publish(self, *, flush: bool) -> None:
-        """While it has work, it takes as long as the rest of the loop did since its last turn."""
+    async def publish(self, *, flush: bool, gives_way: bool) -> None:
+        """While it has work, it takes as long as the rest of the loop did since its last turn.
+
+        It `gives_way` to first fits, without which its totals would be incomplete anyway.
+        """
         started = monotonic()
         if flush:
             await self._send(self.portfolios.flush(times.now()), started + _FLUSH_SECONDS)
             return
-        owed = started - self._paused_at if self.portfolios.is_busy else 0.0
+        owed = started - self._paused_at if self.portfolios.is_busy and not gives_way else 0.0
         await self._send(self.portfolios.work(times.now()), started + max(owed, _LEAST_SECONDS))
         self._paused_at = monotonic()
 
