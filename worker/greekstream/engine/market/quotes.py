@@ -207,7 +207,7 @@ def _write_sides(option: Any, tick: Any, unit: float) -> None:
 
 @kernel
 def _chains_of(ticks: Ticks, options: Options, underlyings: Any) -> tuple[Rows, Rows]:
-    """Expiries, table by table; and each table's number, its `as_of`, and where its expiries end."""
+    """Expiries, by table; and each table's number, its `as_of`, and where its expiries end."""
     links, tables = np.empty((ticks.size + 1, 2), np.int64), np.empty((ticks.size, 3), np.int64)
     chains = count = 0
     for i in range(ticks.size):

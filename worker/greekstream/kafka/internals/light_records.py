@@ -42,5 +42,5 @@ class _Fetched(OrderedDict[TopicPartition, Any]):
 
 
 def lighten(consumer: AIOKafkaConsumer) -> None:
-    """After `start`, and before it has partitions. Other consumers in the process are left alone."""
+    """After `start`, and before it has partitions. Other consumers are left as they are."""
     consumer._fetcher._records = _Fetched()
