@@ -35,7 +35,7 @@ class Quotes(NamedTuple):
         return cls(is_call, strike, style, bid, ask, time, np.full(strike.size, np.nan))
 
     def take(self, rows: Rows | Flags) -> "Quotes":
-        return Quotes(*[column[rows] for column in self])
+        return Quotes._make([column[rows] for column in self])
 
     def cleaned(self) -> "Quotes":
         """By strike, puts first, with a zero side as missing and a crossed quote as none."""

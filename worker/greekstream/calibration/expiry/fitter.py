@@ -106,9 +106,8 @@ class ExpiryFitter(ExpiryQuotes):
         model, bands = self._model(guess), self._bands
         slope = np.where(self._two_sided & (model.linear.slope > 0.5), model.linear.slope, np.nan)
         sides = (bands.mid + np.array([[0.0], [1.0]]) * bands.half - model.linear.offset) / slope
-        is_call, strike = (
-            np.concatenate([each] * 2) for each in (self.quotes.is_call, model.strike)
-        )
+        is_call = np.concatenate([self.quotes.is_call] * 2)
+        strike = np.concatenate([model.strike] * 2)
         market = model.forward, stated.years, guess.carry.rate, guess.carry.rate
         implied, _ = imply_without_dividends(
             Model.BLACK_76, is_call, strike, sides.ravel(), *market

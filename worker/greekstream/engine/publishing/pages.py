@@ -5,6 +5,7 @@ What has not changed stays the same object from tick to tick, and so stays encod
 
 from collections.abc import Container, Sequence
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class PageWriter:
         """Those of the series with these numbers."""
         places, numbers, status, time = _quotes(book.options, self.batch.rows, self.batch.contracts)
         bounds = places.searchsorted(self.batch.starts).tolist()
-        columns = *numbers[:2], status, *numbers[2:4], time, *numbers[4:]
+        columns: list[Any] = [*numbers[:2], status, *numbers[2:4], time, *numbers[4:]]
         for number, (start, end) in enumerate(pairwise(bounds)):
             if number in series:
                 shown, ids = self.shown[number], self.shown[number].ids

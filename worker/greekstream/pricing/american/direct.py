@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from greekstream.pricing.american.lattices import solver
-from greekstream.pricing.american.lattices.lanes import BYTES
+from greekstream.pricing.american.lattices.lanes import BYTES, LaneRows
 from greekstream.pricing.american.lattices.mesh import Mesh, Problem, plan, steps_needed
 from greekstream.pricing.american.methods import (
     ON_BOUNDARY,
@@ -43,9 +43,9 @@ class _Group(NamedTuple):
     problem: Problem
     legs: Floats
     amounts: Floats  # of the dividends before expiry
-    work: Floats
-    lanes: Floats
-    samples: Floats
+    work: LaneRows
+    lanes: LaneRows
+    samples: LaneRows
 
 
 @inlined

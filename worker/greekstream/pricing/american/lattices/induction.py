@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from greekstream.pricing.american.lattices.lanes import (
+    LaneRows,
     Lanes,
     any_below,
     greater,
@@ -17,7 +18,7 @@ from greekstream.pricing.american.lattices.lanes import (
     times_root,
     where_positive,
 )
-from greekstream.pricing.compiler import Floats, inlined
+from greekstream.pricing.compiler import inlined
 
 _STENCIL = 6  # nodes that a value between nodes is interpolated from
 _MOST_GAINED = 4.0  # by exercise in one step, in costs of delay
@@ -37,7 +38,7 @@ def _on_line(line: Line, node: Lanes) -> Lanes:
 
 @inlined
 def exercise_with_kink(
-    excess: Floats, nodes: Floats, first: int, last: int, rise: Line, gaps: Floats
+    excess: LaneRows, nodes: LaneRows, first: int, last: int, rise: Line, gaps: LaneRows
 ) -> None:
     """Let the payoff rise at one instant, and add what sampling the kink at nodes would miss."""
     for node in range(first, last + 1):
@@ -103,7 +104,7 @@ def _missed_at_boundary(held: Lanes, cost: Lanes, later: Lanes, diffused: Lanes,
 
 @inlined
 def step_back(
-    excess: Floats, nodes: Floats, first: int, last: int, up: Lanes, down: Lanes, delay: Line
+    excess: LaneRows, nodes: LaneRows, first: int, last: int, up: Lanes, down: Lanes, delay: Line
 ) -> None:
     """One step, in place. `delay` is what the payoff loses over it."""
     p = (up + down) * 0.5
@@ -134,7 +135,7 @@ def step_back(
 
 @inlined
 def resample(
-    excess: Floats, centre: int, known: int, ratio: float, half_width: int, out: Floats
+    excess: LaneRows, centre: int, known: int, ratio: float, half_width: int, out: LaneRows
 ) -> None:
     """The values at nodes that are `ratio` times as far apart, from `known` to either side."""
     for node in range(-half_width, half_width + 1):

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import NDArray
 
 from greekstream.pricing.compiler import inlined
 
@@ -18,6 +19,7 @@ BYTES = 64  # 8 doubles, or 16 singles
 
 # Has + - * and /, with another or with a float. Only a kernel can hold one.
 Lanes: TypeAlias = Any
+LaneRows: TypeAlias = NDArray[Any]  # of doubles or of singles, `BYTES` to a row
 
 _FUSED = ("contract",)
 _instruction: Callable[..., Any] = intrinsic
@@ -25,7 +27,7 @@ _instruction: Callable[..., Any] = intrinsic
 
 class _LanesType(types.Type):
     def __init__(self, bits: int) -> None:
-        super().__init__(f"Lanes{bits}")  # type: ignore[no-untyped-call]
+        super().__init__(f"Lanes{bits}")
         self.bits = bits
 
     @property
@@ -48,7 +50,7 @@ def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_instruction
 def load(_typing: Any, array: Any, _index: Any) -> Any:
-    """A row of a contiguous array of floats that is `BYTES` wide."""
+    """A row of contiguous `LaneRows`."""
     lanes = _LanesType(array.dtype.bitwidth)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -23,6 +23,7 @@ from greekstream.pricing.american.lattices.induction import (
 )
 from greekstream.pricing.american.lattices.lanes import (
     BYTES,
+    LaneRows,
     Lanes,
     any_below,
     load,
@@ -54,7 +55,7 @@ _WIDTH = BYTES // 8
 
 
 @inlined
-def _lay_nodes(nodes: Floats, centre: int, half_width: int, middle: Lanes, gap: Lanes) -> None:
+def _lay_nodes(nodes: LaneRows, centre: int, half_width: int, middle: Lanes, gap: Lanes) -> None:
     """Each is kept as its distance from the middle, which singles can still tell apart."""
     rise = small_expm1(gap)
     fall, above = rise / (rise + 1.0), middle * 0.0
@@ -75,8 +76,9 @@ def _probabilities(sigma: Lanes, spacing: float, step: float) -> tuple[Lanes, La
 
 @inlined
 def solve_together(
-    problem: Problem, legs: Floats, shares: Floats, market: Floats, work: Floats, values: Floats
-) -> bool:
+    problem: Problem, legs: Floats, shares: Floats, market: LaneRows, work: LaneRows,
+    values: LaneRows,
+) -> bool:  # fmt: skip
     """For one row of markets. Returns whether the option is exercised at every sample."""
     excess, spare, nodes = work[0], work[1], work[2]
     sigma, rate, dividend_yield = load(market, SIGMA), load(market, RATE), load(market, YIELD)
@@ -127,7 +129,7 @@ def solve_together(
 
 
 @inlined
-def workspace(legs: Floats, market: Floats) -> Floats:
+def workspace(legs: Floats, market: LaneRows) -> LaneRows:
     """Of the market's precision."""
     widest, width = 0, market.shape[1]
     for leg in range(len(legs)):
