@@ -8,6 +8,7 @@ from itertools import product
 
 import pytest
 
+from tests.engine.desk import Desk
 from tests.harness.oracle import european, rows, years_between
 from tests.harness.stage import NOON
 from tests.harness.waiting import until
@@ -65,9 +66,9 @@ def polygon_frames(stage, spots, quotes):
         stage.send(("stocks", "quotes")[number % 2], frame, partition=number // 2 % 2)
 
 
-def outside(stage, quotes):
+def outside(records, quotes):
     """The options whose newest price is missing, or outside their newest quote."""
-    prices = {row["id"]: row["price"] for record in stage.prices() for row in rows(record)}
+    prices = {row["id"]: row["price"] for record in records for row in rows(record)}
     standing = {quote["symbol"]: quote for quote in quotes}
     return {
         symbol: (prices.get(symbol), quote)
@@ -101,7 +102,7 @@ def test_every_option_is_priced_inside_its_spread(stage, apache_kafka, send):
     share_out(workers, "partitions_owned", 2)
     spots, quotes = market()
     send(stage, spots, quotes)
-    until(lambda: not outside(stage, quotes), what=lambda: outside(stage, quotes))
+    until(lambda: not outside(stage.prices(), quotes), what=lambda: outside(stage.prices(), quotes))
     assert all(ingest.metric("ingest_ticks_total") for ingest in ingests)
     assert all(worker.metric("quotes_published_total") for worker in workers)
     assert sum(worker.metric("partition_changes_total") for worker in workers) == 0
@@ -119,4 +120,23 @@ def test_new_strikes_and_a_new_weekly_are_priced(stage, apache_kafka, shared_dat
     stage.worker(rate=0.04, fit=True, auto_subscribe=True).ready()
     stage.ingest(source).ready()
     stage.send("feed", [(tick["symbol"], tick) for tick in ticks])
-    until(lambda: not outside(stage, quotes), what=lambda: outside(stage, quotes))
+    until(lambda: not outside(stage.prices(), quotes), what=lambda: outside(stage.prices(), quotes))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_fit_comes_right_whatever_the_order_of_the_feeds_partitions(seed):
+    """Quotes that outrun their spot first give a false yield, and so false premiums."""
+    draw, (spots, quotes) = random.Random(seed), market()
+    ticks = [tick for tick in spots + quotes if tick["symbol"].startswith("CRUX")]
+    draw.shuffle(ticks)
+    ticks.sort(key=lambda tick: tick["time"])
+    partitions = [ticks[first::4] for first in range(4)]
+    desk, records = Desk(rate=0, fit=True, auto_subscribe=True), []
+    while any(partitions):
+        partition = draw.choice([each for each in partitions if each])
+        for tick in partition[:10]:
+            desk.accept(None, tick["symbol"], tick["time"], bid=tick["bid"], ask=tick["ask"])
+        del partition[:10]
+        records += desk.wait(draw.choice([0.1, 2]))
+    records += desk.wait(5) + desk.wait(5) + desk.wait(5)
+    assert outside(records, [tick for tick in ticks if tick not in spots]) == {}

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -146,7 +145,7 @@ class Intake:
                 continue
             if symbol in fitted:
                 self._refits.quoted(symbol, expiries, now)
-            for expiry in filterfalse(ledger[symbol].requoted.__contains__, expiries):
+            for expiry in expiries.difference(ledger[symbol].requoted):
                 ledger.quoted(symbol, expiry, now)
         # Quotes that were not keyed by their underlying reach its owner through the state topic.
         for row, partition in (

@@ -13,7 +13,8 @@ from greekstream.times import SECOND
 # Yields each slice's records, if any, about every millisecond. It returns those of the last.
 Work: TypeAlias = Generator[list[Repricing] | None, None, list[Repricing] | None]
 
-_LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.25 * SECOND, 0.85 * SECOND, 1.3 * SECOND
+_LATE_REFIT, _LATE_PRICE, _OVERDUE_PRICE = 0.5 * SECOND, 0.85 * SECOND, 1.3 * SECOND
+_TIMES_AS_LATE = 24  # as overdue prices, when refits get every other slice all the same
 _WAITING_FOR_EACH = 6  # prices, for each slice in a run of refits
 _FEWEST_SLICES, _MOST_SLICES = 0.25, 8.0  # of refits, for each slice of prices
 
@@ -118,12 +119,12 @@ class WorkQueue:
         while True:
             if prices.timers:
                 prices.release(math.inf if flush else now, now)
+            if not refits.ready:
+                self._earned = self._refit_slices = 0
             # A flush ends the prices first, however long each takes, so that a replay repeats.
-            if prices.ready and (flush or not (refits.ready and self._refit_slices >= 1)):
-                stage, jobs = Stage.PRICES, prices
-            elif refits.ready:
-                stage, jobs = Stage.FIT, refits
-            else:
+            is_refit = not prices.ready or (self._refit_slices > 0 and not flush)
+            stage, jobs = (Stage.FIT, refits) if is_refit else (Stage.PRICES, prices)
+            if not jobs.ready:
                 return
             symbol = jobs.first()
             try:
@@ -136,12 +137,12 @@ class WorkQueue:
             except Exception:
                 jobs.end(symbol, now)
                 records = fail(stage, symbol)
-            if jobs is refits:
+            if is_refit:
                 self._refit_slices = max(self._refit_slices - 1, 0)
             else:
                 if symbol in prices.ready:
                     prices.ready.move_to_end(symbol)
-                self._earned += self._share_of_refits(now) if refits.ready else 0
+                self._earned += self._share_of_refits(now)
                 # With a long queue each stage has a run of slices, which keeps its code cached.
                 if self._earned >= max(len(prices.ready) / _WAITING_FOR_EACH, 1):
                     self._refit_slices, self._earned = divmod(self._earned, 1)
@@ -152,12 +153,10 @@ class WorkQueue:
     def _share_of_refits(self, now: int) -> float:
         """More as they grow late, and less once prices do. A first fit is a price that is owed."""
         late, waited = self.refits.longest_wait(now), self.prices.longest_wait(now)
-        wanted = (
-            _MOST_SLICES if self.refits.is_pressed else min(1 + late / _LATE_REFIT, _MOST_SLICES)
-        )
+        wanted = _MOST_SLICES if self.refits.is_pressed else 1 + late // _LATE_REFIT
         spare = _MOST_SLICES * (_OVERDUE_PRICE - waited) / (_OVERDUE_PRICE - _LATE_PRICE)
-        # Past that, fits may be 24 times as late as prices.
-        return max(min(wanted, spare), min(late / max(waited, 1) / 24, 1.0), _FEWEST_SLICES)
+        least = min(late / max(waited, 1) / _TIMES_AS_LATE, 1.0)
+        return max(min(wanted, spare, _MOST_SLICES), least, _FEWEST_SLICES)
 
     def drop(self, symbol: str) -> None:
         self.prices.drop(symbol)

@@ -26,7 +26,8 @@ _YIELD_BUMP = 2.5e-4  # over the root of the years
 _SPOT_MOVE = 0.01  # of the annual volatility
 _VOLATILITY_MOVE = 0.03  # relative
 _TIME_MOVE = 0.02  # relative
-_RATE_MOVE, _GROWTH_MOVE = 2e-3, 2e-5
+_RATE_MOVE = 2e-3
+_GROWTH_MOVES = 2e-5, 2e-4  # that, times the years, is kept between these
 
 
 class Linear(NamedTuple):
@@ -59,7 +60,8 @@ class Premiums(NamedTuple):
 
     def hold_at(self, conditions: Conditions, volatility: float) -> bool:
         anchor = self.anchor
-        rate_move = max(_RATE_MOVE, _GROWTH_MOVE / anchor.years)
+        least, most = _GROWTH_MOVES
+        rate_move = min(max(_RATE_MOVE * anchor.years, least), most) / anchor.years
         return (
             abs(math.log(conditions.spot / anchor.spot)) <= _SPOT_MOVE * volatility
             and abs(volatility / self.volatility - 1) <= _VOLATILITY_MOVE

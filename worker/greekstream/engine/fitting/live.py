@@ -159,14 +159,10 @@ class LiveSurface:
             if reader is None or reader.rows is not chain.rows or reader.footing != footing:
                 every = series_of(self._book.options, chain.rows, expiry, footing, self.inputs)
                 series = max(every, key=lambda each: each.rows.size)
-                its, conditions = (
-                    self._book.options.take(series.rows),
-                    Conditions([series], self.inputs),
-                )
+                its = self._book.options.take(series.rows)
                 terms = (its[name] for name in ("expiry", "strike", "is_call", "is_american"))
-                reader = _Reader(
-                    chain.rows, footing, series, conditions, contract_codes(series.model, *terms)
-                )
+                made = Conditions([series], self.inputs), contract_codes(series.model, *terms)
+                reader = _Reader(chain.rows, footing, series, *made)
                 news[expiry] = News()
             self._readers[expiry] = reader
             yield expiry, reader
@@ -214,10 +210,8 @@ class LiveSurface:
         self, fits: Fits, last: Fits | None, markets: dict[int, Stated], outcome: Outcome,
         snapshot: MarketSnapshot,
     ) -> Steps[Refitted]:  # fmt: skip
-        refitted, timeline = (
-            Refitted(fits, {}, outcome, [], []),
-            Timeline(snapshot.clock, fits.events),
-        )
+        timeline = Timeline(snapshot.clock, fits.events)
+        refitted = Refitted(fits, {}, outcome, [], [])
         for expiry, stated in markets.items():
             series = self._readers[expiry].series
             place = expiry, series.anchor, stated.level

@@ -68,11 +68,8 @@ class Market:
         spot = self.spots.get(symbol)
         if spot is None or not spot.is_known:
             return None
-        inputs, fits, table = (
-            self.parameters.inputs(symbol),
-            self.fits.get(symbol),
-            self.book.tables.get(symbol),
-        )
+        inputs, fits = self.parameters.inputs(symbol), self.fits.get(symbol)
+        table = self.book.tables.get(symbol)
         made_for, clock = self._clocks.get(symbol, (None, None))
         if clock is None or made_for != (inputs, table and table.version):
             clock = self.parameters.clock(symbol, table.chains if table else ())

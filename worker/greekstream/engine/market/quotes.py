@@ -16,7 +16,7 @@ from greekstream.engine.market.outcomes import Outcome, Suspicion
 from greekstream.engine.market.trust import CLOCK_SLACK, NO_CLOCK
 from greekstream.messages.state import Spot
 from greekstream.messages.tick_batch import IN_COIN, NOT_LAST, WHOLE_QUOTE
-from greekstream.pricing.compiler import Rows, inlined, kernel, lean_kernel
+from greekstream.pricing.compiler import Rows, inlined, lean_kernel
 from greekstream.times import SECOND
 
 # A tick, with the row of its option. `sent` is the Kafka timestamp. Storing it fills in the rest.
@@ -32,7 +32,7 @@ _UNDERLYING = np.dtype(
     [
         ("spot", "f8"), ("forward", "f8"), ("spot_time", "i8"), ("has_jumped", "?"),
         ("partition", "i4"), ("read_until", "i8"), ("as_of", "i8"), ("good_for", "i8"),
-        ("newest_quote", "i8"), ("is_out_of_step", "?"), ("last_found", "i8"),
+        ("newest_quote", "i8"), ("is_out_of_step", "?"),
     ],
     align=True,
 )  # fmt: skip
@@ -66,7 +66,7 @@ class QuoteStore:
             self._brief(ticks[start], start)
         return start
 
-    def requoted(self, ticks: Ticks) -> Iterator[tuple[OptionTable, list[int]]]:
+    def requoted(self, ticks: Ticks) -> Iterator[tuple[OptionTable, set[int]]]:
         """Once the ticks are stored: counts them, and gives the expiries that have new quotes."""
         for kind, count in zip(_COUNTED, self._counts.tolist(), strict=True):
             if count and isinstance(kind, Outcome):
@@ -74,15 +74,17 @@ class QuoteStore:
             elif count and isinstance(kind, Suspicion):
                 self._market.suspicions[kind] += count
         self._counts.fill(0)
-        expiries, tables = _chains_of(ticks, self._book.options, self._underlyings)
-        listed, start = expiries.tolist(), 0
-        for number, as_of, end in tables.tolist():
+        rows, found = ticks["row"][ticks["is_stored"]], defaultdict(set)
+        tables, expiries = (self._book.options[name][rows].tolist() for name in ("table", "expiry"))
+        for number, expiry in zip(tables, expiries, strict=True):
+            found[number].add(expiry)
+        as_of = self._underlyings["as_of"].item
+        for number in found:
             table = self._book.numbered[number]
             self._market.unsaved.add(table.symbol)
-            if as_of and (spot := self._market.spots.get(table.symbol)) and spot.as_of < as_of:
-                spot.as_of = as_of
-            yield table, listed[start:end]
-            start = end
+            if spot := self._market.spots.get(table.symbol):
+                spot.as_of = max(spot.as_of, as_of(number))
+            yield table, found[number]
 
     def market_changes(self, table: OptionTable) -> None:
         """Before its underlying's spot or forwards do."""
@@ -111,10 +113,8 @@ class QuoteStore:
         if number >= len(self._underlyings) or not self._underlyings[number]["is_out_of_step"]:
             return []
         self._underlyings[number]["is_out_of_step"] = False
-        rows, spots = (
-            self._book.rows(table),
-            np.array(self._spots[number], np.float64).reshape(-1, 2),
-        )
+        rows = self._book.rows(table)
+        spots = np.array(self._spots[number], np.float64).reshape(-1, 2)
         moved = _realign(self._book.options, rows, spots, self._market.trust.max_age)
         return list(set(self._book.options["expiry"][rows[:moved]].tolist()) & table.chains.keys())
 
@@ -141,7 +141,7 @@ class QuoteStore:
             math.nan if price is None else price, forward, since, has_jumped, partition,
             table.read_until, spot.as_of if spot else 0,
             number + 1 if spot and spot.forwards else _ANY_TICK,
-            known["newest_quote"], known["is_out_of_step"], 0,
+            known["newest_quote"], known["is_out_of_step"],
         )  # fmt: skip
 
 
@@ -203,33 +203,6 @@ def _write_sides(option: Any, tick: Any, unit: float) -> None:
             bid, ask = held_bid, held_ask
     option.bid, option.ask = bid, ask
     option.price = tick.price * unit if has_trade else bid / 2 + ask / 2 if bid <= ask else math.nan
-
-
-@kernel
-def _chains_of(ticks: Ticks, options: Options, underlyings: Any) -> tuple[Rows, Rows]:
-    """Expiries, by table; and each table's number, its `as_of`, and where its expiries end."""
-    links, tables = np.empty((ticks.size + 1, 2), np.int64), np.empty((ticks.size, 3), np.int64)
-    chains = count = 0
-    for i in range(ticks.size):
-        if ticks[i].is_stored:
-            option = options[ticks[i].row]
-            under = underlyings[option.table]
-            link = under.last_found  # counted from 1
-            if not link:
-                tables[count, 0], tables[count, 1], count = option.table, under.as_of, count + 1
-            while link and links[link, 0] != option.expiry:
-                link = links[link, 1]
-            if not link:
-                links[chains + 1, 0], links[chains + 1, 1] = option.expiry, under.last_found
-                under.last_found = chains = chains + 1
-    expiries, end = np.empty(chains, np.int64), 0
-    for found in range(count):
-        under = underlyings[tables[found, 0]]
-        while under.last_found:
-            link = under.last_found
-            expiries[end], under.last_found, end = links[link, 0], links[link, 1], end + 1
-        tables[found, 2] = end
-    return expiries, tables[:count]
 
 
 @lean_kernel

@@ -70,9 +70,8 @@ class Appraisal:
                     sources[places] = np.repeat([s.source for s in batch.conditions.slices], sizes)
                 sources[places[is_marked]] = "quote"
                 if self._scale is not None:
-                    scale = _coins_at_the_spot(
-                        snapshot, batch, markets, sources[places] == "stated"
-                    )
+                    is_stated = sources[places] == "stated"
+                    scale = _coins_at_the_spot(snapshot, batch, markets, is_stated)
                     self._scale[places] = np.where(self._is_in_coin[places], scale, 1.0)
                     values.table[:, places] *= self._scale[places]
                 values.times.append(time)
@@ -96,16 +95,8 @@ class Appraisal:
         live, inputs = [e for e in self._expiries if e > snapshot.as_of], snapshot.inputs
         if (wanted := (inputs, snapshot.shape, len(live), self._table.version)) != self._made_for:
             options = rows_for([self._as_subscribed(each, inputs) for each in self._options])
-            chains = [
-                series_of(
-                    options,
-                    np.flatnonzero(options["expiry"] == e),
-                    e,
-                    Footing.of(e, snapshot),
-                    inputs,
-                )
-                for e in live
-            ]
+            rows = {e: np.flatnonzero(options["expiry"] == e) for e in live}
+            chains = [series_of(options, rows[e], e, Footing.of(e, snapshot), inputs) for e in live]
             self._made_for, self._batches = wanted, [
                 PricingBatch(options, series, inputs, COLUMNS)
                 for run in runs(chains)
@@ -120,9 +111,8 @@ class Appraisal:
         inputs, rows = batch.inputs, self._rows_in_book[batch.rows]
         if batch.is_fitted or self._table.partition is None:
             return np.empty(0, np.intp)
-        found = np.where(
-            rows >= 0, marks(self._book.options.take(rows, mode="clip"), batch), np.nan
-        )
+        found = marks(self._book.options.take(rows, mode="clip"), batch)
+        found[rows < 0] = np.nan
         if not inputs.live_volatility:
             is_wanted = inputs.fit or not inputs.has_own_volatility
             found[~(self._has_no_volatility[batch.rows] & is_wanted)] = np.nan

@@ -76,7 +76,7 @@ class Rounds:
             entry.outdate(plan.chains if is_whole else ())
         else:
             entry.outdate([expiry for expiry in entry.digests if is_whole and expiry > as_of])
-            plan = yield from self._review(table, snapshot, entry, owner, made_for)
+            plan = yield from self._review(table, snapshot, entry, made_for)
         if entry.requoted:
             for expiry in entry.requoted.keys() - plan.chains.keys():
                 entry.close(expiry)
@@ -122,10 +122,8 @@ class Rounds:
 
     def fault(self, snapshot: MarketSnapshot, entry: Entry) -> list[Repricing]:
         """Says that no live chain has a price. The next tick tries again."""
-        table, owner = (
-            self._book.table(snapshot.symbol),
-            self._market.spots[snapshot.symbol].partition,
-        )
+        table = self._book.table(snapshot.symbol)
+        owner = self._market.spots[snapshot.symbol].partition
         self.plans.pop(snapshot.symbol, None)
         entry.requoted.clear()
         reasons = {e: dict.fromkeys(self._ids(table, e), Unpriced.FAULT) for e in table.chains}
@@ -183,17 +181,12 @@ class Rounds:
             batch.take_marks(marks(self._book.options.take(batch.rows), batch))
 
     def _review(
-        self,
-        table: OptionTable,
-        snapshot: MarketSnapshot,
-        entry: Entry,
-        owner: int,
-        made_for: object,
+        self, table: OptionTable, snapshot: MarketSnapshot, entry: Entry, made_for: object
     ) -> Generator[list[Repricing] | None, None, Plan]:
         """Takes in the chains that have changed, and reports those that have expired or gone."""
         book, inputs, as_of = self._book, snapshot.inputs, snapshot.as_of
         former = self.plans[table.symbol].chains if table.symbol in self.plans else {}
-        chains, since, notices = {}, 0, []
+        chains, since, notices, owner = {}, 0, [], self._market.spots[table.symbol].partition
         for expiry in sorted(table.chains.keys() | entry.digests.keys()):
             expired: list[str] | None = None  # empty for a chain that is gone
             if expiry not in table.chains:

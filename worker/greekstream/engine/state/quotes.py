@@ -77,9 +77,8 @@ def restore(book: Book, table: OptionTable, slot: int, saved: Marks | None) -> N
     """Takes a record of the underlying's owner. Raises ValueError if it is not whole."""
     stored = None if saved is None else _rows_of(saved)
     known = quoted_rows(book, table)
-    book.options["slot"][known[book.options["slot"][known] == slot]] = (
-        UNSAVED  # unless listed again
-    )
+    former = known[book.options["slot"][known] == slot]
+    book.options["slot"][former] = UNSAVED  # unless listed again
     table.slot_serials.pop(slot, None)
     if saved is not None and stored is not None:
         rows = np.array([book.row_in(table, option_id) for option_id in saved.id], np.intp)
@@ -146,12 +145,8 @@ def restore_one(book: Book, table: OptionTable, option_id: str, saved: Quote, ma
     stated = {"bid": saved.bid, "ask": saved.ask, "price": saved.price, "spot": mark.spot}
     for name in (*stated, "forward", "bid_volatility", "ask_volatility"):
         row[name] = math.nan if (number := stated.get(name)) is None else number
-    row["time"], row["offset"], row["spot_time"], row["slot"] = (
-        time,
-        offset,
-        mark.spot_time,
-        UNSAVED,
-    )
+    row["time"], row["offset"] = time, offset
+    row["spot_time"], row["slot"] = mark.spot_time, UNSAVED
     row["status"] = QUOTE_STATUSES.index(mark.status) if mark.status in QUOTE_STATUSES else NEW
     if mark.contract:
         model, *terms = mark.contract

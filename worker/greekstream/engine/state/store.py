@@ -144,10 +144,8 @@ class StateStore:
             raise ValueError("a slot is never negative")
         if saved is None and underlying not in self._book.tables:
             return
-        is_ours, table = (
-            market.partition_of(underlying) in market.owned,
-            self._book.table(underlying),
-        )
+        is_ours = market.partition_of(underlying) in market.owned
+        table = self._book.table(underlying)
         self._quote_store.market_changes(table)
         if is_ours:
             quotes.overrule(self._book, table, slot, saved)

@@ -56,12 +56,13 @@ def invert(
 ) -> Steps[Inverted | None]:  # fmt: skip
     """A fitted batch gives its `valuation`, about which most quotes cost little to invert."""
     missing = np.array([_CODE[each.missing_input(batch.inputs) or "ok"] for each in batch.series])
-    due, series, sides = _due(book.options, batch.rows, batch.starts, batch.contracts, missing)
+    due, series = _due(book.options, batch.rows, batch.starts, batch.contracts, missing)
     if not due.size:
         return None
     quotes = book.options.take(batch.rows[due])
     markets, status = _markets(batch, snapshot, quotes, series, missing[series])
 
+    sides = np.array([quotes["price"], quotes["bid"], quotes["ask"]])
     volatility, verdict = np.full(sides.shape, np.nan), np.zeros(sides.shape, np.int8)
     wanted = (status == OK) & ~np.isnan(sides)
     is_checked, is_missed, is_pending = np.zeros((3, due.size), np.bool_)
@@ -118,8 +119,8 @@ def _markets(
 @kernel
 def _due(
     options: Options, rows: Rows, starts: Rows, contracts: Rows, missing: Rows
-) -> tuple[Rows, Rows, Floats]:
-    """Their places in the batch, their series, and a row each for their prices, bids and asks."""
+) -> tuple[Rows, Rows]:
+    """Their places in the batch, and their series."""
     due, series, count = np.empty(rows.size, np.intp), np.empty(rows.size, np.intp), 0
     for number in range(missing.size):
         for i in range(starts[number], starts[number + 1]):
@@ -129,11 +130,7 @@ def _due(
                 option.status < 0 or (has_rate_now and option.status in _LACKED_A_RATE)
             ):
                 due[count], series[count], count = i, number, count + 1
-    sides = np.empty((3, count))
-    for i in range(count):
-        option = options[rows[due[i]]]
-        sides[0, i], sides[1, i], sides[2, i] = option.price, option.bid, option.ask
-    return due[:count], series[:count], sides
+    return due[:count], series[:count]
 
 
 @lean_kernel
