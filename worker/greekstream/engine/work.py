@@ -142,7 +142,7 @@ class WorkQueue:
             else:
                 if symbol in prices.ready:
                     prices.ready.move_to_end(symbol)
-                self._earned += self._share_of_refits(now)
+                self._earned += self._share_of_refits(now) if refits.ready else 0
                 # With a long queue each stage has a run of slices, which keeps its code cached.
                 if self._earned >= max(len(prices.ready) / _WAITING_FOR_EACH, 1):
                     self._refit_slices, self._earned = divmod(self._earned, 1)

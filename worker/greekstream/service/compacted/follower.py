@@ -35,7 +35,7 @@ class Follower:
         instruments: Instruments,
         own_headers: Headers,
     ) -> None:
-        self.state = Reader(cluster, topics.state, max_partition_fetch_bytes=_FETCH_BYTES)
+        self.state = Reader(cluster, topics.state)
         self.inputs = Reader(cluster, *topics.inputs, max_partition_fetch_bytes=_FETCH_BYTES)
         self.replica, self.instruments = replica, instruments
         self._cluster, self._in_flight = cluster, in_flight
