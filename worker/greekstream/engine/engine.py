@@ -169,6 +169,7 @@ class Engine:
     def _round(self, symbol: str, now: int, flush: bool) -> Work:
         market, ledger = self.market, self._ledger
         spot, table = market.owned_spot(symbol), self.book.table(symbol)
+        self._queue.prices.pressing.discard(symbol)
         if spot is None or not spot.is_known:
             return None
         for expiry in self._quotes.realign(table) if table.partition is not None else ():

@@ -62,7 +62,8 @@ class Refits:
 
     def quoted(self, symbol: str, expiries: Iterable[int], now: int) -> None:
         surface, as_of = self.surfaces[symbol], self._market.spots[symbol].as_of
-        interval = self._ledger.stretched(self._interval, now)
+        is_owed = symbol in self._jobs.pressing
+        interval = self._interval if is_owed else self._ledger.stretched(self._interval, now)
         if surface.news_since is None:
             surface.news_since = as_of
             self._jobs.add(symbol, now + interval, now)
@@ -130,8 +131,11 @@ class Refits:
             in_haste = symbol in self._jobs.pressing and len(self._jobs.ready) > _A_CROWD
             in_haste &= not self.spots_may_be_stale  # a file is fitted once, and whole
             refitted = yield from surface.refit(snapshot, self.spots_may_be_stale, in_haste)
-            if refitted.fits.anchors or refitted.outcome.failures:
-                self._jobs.pressing.discard(symbol)
+            if symbol in self._jobs.pressing and (
+                refitted.fits.anchors or refitted.outcome.failures
+            ):
+                self._jobs.pressing.remove(symbol)
+                self._ledger.prices.pressing.add(symbol)
             if in_haste and surface.news:
                 self._jobs.add(symbol, now, now)
             self._finished[symbol] = snapshot, refitted
