@@ -153,11 +153,11 @@ class WorkQueue:
     def _share_of_refits(self, now: int) -> float:
         """More as they grow late, and less once prices do. A first fit is a price that is owed."""
         late, waited = self.refits.longest_wait(now), self.prices.longest_wait(now)
-        is_pressed = self.refits.is_pressed
-        wanted = _MOST_SLICES if is_pressed else 1 + late // _LATE_REFIT
         spare = _MOST_SLICES * (_OVERDUE_PRICE - waited) / (_OVERDUE_PRICE - _LATE_PRICE)
-        least = min(late / max(waited, 1) / (2 if is_pressed else _TIMES_AS_LATE), 1.0)
-        return max(min(wanted, spare, _MOST_SLICES), least, _FEWEST_SLICES)
+        if self.refits.is_pressed:
+            return _MOST_SLICES if late > 2 * waited else min(max(spare, 1), _MOST_SLICES)
+        least = min(late / max(waited, 1) / _TIMES_AS_LATE, 1.0)
+        return max(min(1 + late // _LATE_REFIT, spare, _MOST_SLICES), least, _FEWEST_SLICES)
 
     def drop(self, symbol: str) -> None:
         self.prices.drop(symbol)

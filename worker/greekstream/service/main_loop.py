@@ -22,7 +22,7 @@ _LEAST_READING_SECONDS = 0.1
 # Pricing stops for new ticks once each waiting underlying can have had a turn. Sooner would only
 # make batches small, since a newcomer waits behind them anyway.
 _SECONDS_EACH, _LONGEST_SECONDS = 0.0007, 0.06
-_FEW, _RECORDS_AT_ONCE = 8, 2_000  # the second is a few milliseconds' work
+_FEW, _RECORDS_AT_ONCE = 8, 1_000  # so that what decoding makes of them stays in the cache
 
 
 class MainLoop:
