@@ -1,4 +1,4 @@
-"""American options straight from lattices, sixteen at a time, with nothing kept between calls.
+"""American options straight from lattices, many at a time, with nothing kept between calls.
 
 A fit moves every volatility and carry a little each second, which would keep a cache cold. Here a
 price costs the same whatever came before, and depends on no other option's inputs. It is good to
@@ -12,7 +12,7 @@ import numpy as np
 
 from greekstream.pricing.american.lattices import solver
 from greekstream.pricing.american.lattices.lanes import BYTES, LaneRows
-from greekstream.pricing.american.lattices.mesh import Mesh, Problem, plan, steps_needed
+from greekstream.pricing.american.lattices.mesh import STEPS, Mesh, Problem, plan, steps_needed
 from greekstream.pricing.american.methods import (
     ON_BOUNDARY,
     ON_TILES,
@@ -26,12 +26,13 @@ from greekstream.pricing.elementary import exp, expm1, log_ratio, normal_cdf
 from greekstream.pricing.markets import DURATION, NOW, RATE, RISKY, SPOT, YEARS, YIELD
 from greekstream.pricing.terms import DAY, DELTA, GAMMA, POINT, PRICE, RHO, VEGA
 
-_WIDTH = BYTES // 4  # singles, whose rounding is far below the error of the mesh
+# Singles give twice the lanes. Their rounding is far below the error of a mesh up to this long.
+_STEPS_IN_SINGLES = 300
 _SAMPLES = 5  # spots, of which the middle one is today's
 _STEPS_LEFT, _OPENING = 8.0, 0.5  # of the mesh, which is coarser than a tile's
 _FEWEST_STEPS = 14.0
 _COARSE = 0.5  # the share of its steps that vega and rho are given
-_VOLATILITY_BUMP, _RATE_BUMP = 2e-3, 2.5e-4  # relative; and absolute, over the root of the years
+_VOLATILITY_BUMP, _RATE_BUMP = 2e-3, 1e-4  # relative; and absolute, over the root of the years
 _SLIGHT_PREMIUM = 2e-6  # of the strike: its vega and rho are not worth a lattice
 _OUT_OF_THE_MONEY = 1.5  # standard deviations
 _EXERCISED = 1e-10  # an excess over the payoff, of the strike
@@ -43,6 +44,9 @@ class _Group(NamedTuple):
     problem: Problem
     legs: Floats
     amounts: Floats  # of the dividends before expiry
+
+
+class _Room(NamedTuple):
     work: LaneRows
     lanes: LaneRows
     samples: LaneRows
@@ -97,40 +101,50 @@ def _group_of(
             min(spacing, (1.0 if is_coarse else 0.15) * math.sqrt(waits[0])), spacing / 64
         )
     problem = Problem(side, years, 1.0, sigma, rate, dividend_yield, _SAMPLES, spacing, 1, 0.0)
-    legs = plan(problem, waits, mesh)
-    lanes = np.empty((solver.MARKET_ROWS, _WIDTH), np.float32)
-    work, samples = solver.workspace(legs, lanes), np.empty((2, _SAMPLES, _WIDTH), np.float32)
-    return _Group(problem, legs, amounts[first:end], work, lanes, samples)
+    return _Group(problem, plan(problem, waits, mesh), amounts[first:end])
+
+
+@inlined
+def _is_short(group: _Group) -> bool:
+    steps = 0.0
+    for leg in range(len(group.legs)):
+        steps += group.legs[leg, STEPS]
+    return steps <= _STEPS_IN_SINGLES
+
+
+@inlined
+def _room_for(group: _Group, kind: type, width: int) -> _Room:
+    lanes: LaneRows = np.empty((solver.MARKET_ROWS, width), kind)
+    return _Room(solver.workspace(group.legs, lanes), lanes, np.empty((2, _SAMPLES, width), kind))
 
 
 @inlined
 def _set_lane(
-    group: _Group, lane: int, market: Floats, i: int, strike: float, sigma: float,
+    lanes: LaneRows, lane: int, market: Floats, i: int, strike: float, sigma: float,
     rate_move: float, yield_move: float,
 ) -> None:  # fmt: skip
-    lanes, years = group.lanes, market[YEARS, i]
+    years = market[YEARS, i]
     rate, dividend_yield = market[RATE, i] + rate_move, market[YIELD, i] + yield_move
     lanes[solver.SIGMA, lane], lanes[solver.PAYOUT, lane] = sigma, 1.0 / strike
     lanes[solver.RATE, lane], lanes[solver.YIELD, lane] = rate, dividend_yield
-    lanes[solver.DISCOUNT, lane] = exp(-rate * years)
-    lanes[solver.YIELD_DISCOUNT, lane] = exp(-dividend_yield * years)
     risky = market[RISKY, i] + market[DURATION, i] * (rate_move - yield_move)
-    lanes[solver.RISKY_SPOT, lane] = risky / strike
+    solver.set_discounts(lanes, lane, rate, dividend_yield, years, risky / strike)
 
 
 @lean_kernel
-def _solve(group: _Group) -> None:
-    problem, legs, amounts, work, lanes, samples = group
-    solver.solve_together(problem, legs, amounts, lanes, work, samples)
+def _solve(group: _Group, room: _Room) -> None:
+    solver.solve_together(
+        group.problem, group.legs, group.amounts, room.lanes, room.work, room.samples
+    )
 
 
 @inlined
 def _read_lane(
-    group: _Group, lane: int, table: Floats, market: Floats, i: int, strike: float
+    group: _Group, room: _Room, lane: int, table: Floats, market: Floats, i: int, strike: float
 ) -> bool:
     """Write the price, delta, gamma and theta. Returns whether there is a premium to speak of."""
-    side, sigma = group.problem.side, float(group.lanes[solver.SIGMA, lane])
-    excess = group.samples[solver.EXCESS]
+    side, sigma = group.problem.side, float(room.lanes[solver.SIGMA, lane])
+    excess = room.samples[solver.EXCESS]
     spot, risky = market[SPOT, i], market[RISKY, i]
     growth = exp(sigma * group.problem.spacing)
     # Exercise is on one side, so the excess over it is smooth among the samples on the other.
@@ -160,42 +174,50 @@ def _read_lane(
 
 @lean_kernel
 def _price(
-    group: _Group, members: Rows, table: Floats, strike: Floats, volatility: Floats, market: Floats
-) -> int:
+    group: _Group, room: _Room, members: Rows,
+    table: Floats, strike: Floats, volatility: Floats, market: Floats,
+) -> int:  # fmt: skip
     """Returns how many have a premium to speak of, which are gathered at the front."""
-    kept = 0
-    for first in range(0, members.size, _WIDTH):
-        for lane in range(_WIDTH):
+    kept, width = 0, room.lanes.shape[1]
+    for first in range(0, members.size, width):
+        for lane in range(width):
             i = members[min(first + lane, members.size - 1)]
-            _set_lane(group, lane, market, i, strike[i], volatility[i], 0.0, 0.0)
-        _solve(group)
-        for lane in range(min(_WIDTH, members.size - first)):
+            _set_lane(room.lanes, lane, market, i, strike[i], volatility[i], 0.0, 0.0)
+        _solve(group, room)
+        for lane in range(min(width, members.size - first)):
             i = members[first + lane]
-            if _read_lane(group, lane, table, market, i, strike[i]):
+            if _read_lane(group, room, lane, table, market, i, strike[i]):
                 members[kept], kept = i, kept + 1
     return kept
 
 
 @lean_kernel
 def _bump(
-    group: _Group, members: Rows, wanted: int, exposure: Exposure,
+    group: _Group, room: _Room, members: Rows, wanted: int, exposure: Exposure,
     table: Floats, strike: Floats, volatility: Floats, market: Floats,
 ) -> None:  # fmt: skip
     """Write vega, and perhaps rho. Each option takes a lattice as it is, and one for each."""
-    lattices, unmoved = members.size * (wanted + 1), 0.0
+    lattices, unmoved, width = members.size * (wanted + 1), 0.0, room.lanes.shape[1]
     rate_bump = _RATE_BUMP / math.sqrt(group.problem.years)
-    for first in range(0, lattices, _WIDTH):
-        for lane in range(_WIDTH):
+    for first in range(0, lattices, width):
+        for lane in range(width):
             member, moved = divmod(min(first + lane, lattices - 1), wanted + 1)
             i, move = members[member], rate_bump * (moved == 2)
             sigma = volatility[i] * (1.0 + _VOLATILITY_BUMP * (moved == 1))
             _set_lane(
-                group, lane, market, i, strike[i], sigma, move * exposure[0], move * exposure[1]
+                room.lanes,
+                lane,
+                market,
+                i,
+                strike[i],
+                sigma,
+                move * exposure[0],
+                move * exposure[1],
             )
-        _solve(group)
-        for lane in range(min(_WIDTH, lattices - first)):
+        _solve(group, room)
+        for lane in range(min(width, lattices - first)):
             member, moved = divmod(first + lane, wanted + 1)
-            i, value = members[member], float(group.samples[solver.EXCESS, _SAMPLES // 2, lane])
+            i, value = members[member], float(room.samples[solver.EXCESS, _SAMPLES // 2, lane])
             change = strike[i] * (value - unmoved) * POINT
             if moved == 0:
                 unmoved = value
@@ -240,7 +262,15 @@ def add_from_lattices(
                 members[count], classes[i], count = i, 0.0, count + 1
         side = math.copysign(1.0, signed)
         group = _group_of(side, abs(signed), market, first, ex_dates, amounts, False)
-        count = _price(group, members[:count], table, strike, volatility, market)
+        is_short, its = _is_short(group), (table, strike, volatility, market)
+        if is_short:
+            count = _price(group, _room_for(group, np.float32, BYTES // 4), members[:count], *its)
+        else:
+            count = _price(group, _room_for(group, np.float64, BYTES // 8), members[:count], *its)
         if count and wanted:
             group = _group_of(side, abs(signed), market, first, ex_dates, amounts, True)
-            _bump(group, members[:count], wanted, exposure, table, strike, volatility, market)
+            asked = members[:count], wanted, exposure
+            if is_short:
+                _bump(group, _room_for(group, np.float32, BYTES // 4), *(asked + its))
+            else:
+                _bump(group, _room_for(group, np.float64, BYTES // 8), *(asked + its))

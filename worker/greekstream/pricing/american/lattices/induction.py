@@ -118,7 +118,7 @@ def step_back(
         drop = middle - above
         cost = _on_line(delay, load(nodes, node))
         diffused = down * fall - up * drop
-        held = (middle - cost) + diffused
+        held = middle + (diffused - cost)
         if may_pay and any_below(held, cost * clear):
             gain = greater(0.0 - held, 0.0)
             if any_below(cost * -0.5, held):

@@ -44,11 +44,13 @@ from greekstream.pricing.american.lattices.mesh import (
     tile_mesh,
 )
 from greekstream.pricing.compiler import Floats, inlined
+from greekstream.pricing.elementary import exp
 
 # The rows of a table of markets, which has a column for each lattice.
 SIGMA, RATE, YIELD, PAYOUT = range(4)
 # And the further rows of those that are solved together. The discounts are to expiry.
-DISCOUNT, YIELD_DISCOUNT, RISKY_SPOT, MARKET_ROWS = range(4, 8)
+# The last is the value of a forward at the strike, which singles would lose in the subtraction.
+DISCOUNT, YIELD_DISCOUNT, RISKY_SPOT, FORWARD_VALUE, MARKET_ROWS = range(4, 9)
 EXCESS, PAYOFF = range(2)  # the parts of a sampled value
 
 _WIDTH = BYTES // 8
@@ -75,6 +77,14 @@ def _probabilities(sigma: Lanes, spacing: float, step: float) -> tuple[Lanes, La
 
 
 @inlined
+def _grown(value: Lanes, slip: Lanes, share: Lanes) -> tuple[Lanes, Lanes]:
+    """By Kahan's sum. A step's interest can be a few last bits, and would round the same way."""
+    gain = value * share - slip
+    grown = value + gain
+    return grown, (grown - value) - gain
+
+
+@inlined
 def solve_together(
     problem: Problem, legs: Floats, shares: Floats, market: LaneRows, work: LaneRows,
     values: LaneRows,
@@ -83,12 +93,12 @@ def solve_together(
     excess, spare, nodes = work[0], work[1], work[2]
     sigma, rate, dividend_yield = load(market, SIGMA), load(market, RATE), load(market, YIELD)
     side, middle = problem.side, load(market, RISKY_SPOT)
-    # Exercise pays side x (asset x node + owed - cash).
+    # Exercise pays side x (asset x (node + level) - cash).
     cash, asset = load(market, DISCOUNT), load(market, YIELD_DISCOUNT)
-    owed = asset * middle
+    level, cash_slip, asset_slip = middle, middle * 0.0, middle * 0.0
     time, pending, unsampled, is_exercised = problem.years, shares.size, problem.times, True
     centre, spacing, event = len(nodes) // 2, legs[0, SPACING], EX_DATE
-    rise = Line(asset * side, (owed - cash) * side)  # the first kink is expiry's
+    rise = Line(asset * side, load(market, FORWARD_VALUE) * side)  # the first kink is expiry's
     excess.fill(0.0)
     half_width = int(legs[0, HALF_WIDTH])
     _lay_nodes(nodes, centre, half_width, middle, sigma * spacing)
@@ -109,23 +119,34 @@ def solve_together(
         for left in range(steps, 0, -1):
             if left % 4 == 0:
                 half_width = min(half_width, reach(problem, time + left * step, spacing))
-            delay = Line(asset * income * side, (owed * income - cash * interest) * side)
+            delay = Line(asset * income * side, (asset * level * income - cash * interest) * side)
             step_back(excess, nodes, centre - half_width, centre + half_width, up, down, delay)
-            asset, owed, cash = asset + asset * income, owed + owed * income, cash + cash * interest
+            asset, asset_slip = _grown(asset, asset_slip, income)
+            cash, cash_slip = _grown(cash, cash_slip, interest)
 
         if event == EX_DATE:
             pending -= 1
             paid = load(market, PAYOUT) * cash * shares[pending]
-            owed, rise = owed + paid, Line(asset * 0.0, paid * side)
+            level, rise = level + paid / asset, Line(asset * 0.0, paid * side)
         elif event != NEW_SPACING:
             unsampled, stride = unsampled - 1, int(problem.spacing / spacing + 0.5)
             for spot in range(problem.spots):
                 node = centre + (spot - problem.spots // 2) * stride
-                payoff = (asset * load(nodes, node) + owed - cash) * side
+                payoff = (asset * (load(nodes, node) + level) - cash) * side
                 store(values[EXCESS], spot * problem.times + unsampled, load(excess, node) / cash)
                 store(values[PAYOFF], spot * problem.times + unsampled, payoff / cash)
                 is_exercised &= not any_below(0.0, load(excess, node))
     return is_exercised
+
+
+@inlined
+def set_discounts(
+    market: LaneRows, lane: int, rate: float, dividend_yield: float, years: float, risky: float
+) -> None:
+    """Fills in the further rows."""
+    cash, asset = exp(-rate * years), exp(-dividend_yield * years)
+    market[DISCOUNT, lane], market[YIELD_DISCOUNT, lane] = cash, asset
+    market[RISKY_SPOT, lane], market[FORWARD_VALUE, lane] = risky, asset * risky - cash
 
 
 @inlined
@@ -157,9 +178,8 @@ def solve(problem: Problem, markets: Floats, ex_dates: Floats, shares: Floats, o
         for lane in range(_WIDTH):
             for row in range(PAYOUT + 1):
                 market[row, lane] = markets[row, first + lane]
-            market[DISCOUNT, lane] = math.exp(-market[RATE, lane] * problem.years)
-            market[YIELD_DISCOUNT, lane] = math.exp(-market[YIELD, lane] * problem.years)
-            market[RISKY_SPOT, lane] = problem.risky_spot
+            rate, dividend_yield = market[RATE, lane], market[YIELD, lane]
+            set_discounts(market, lane, rate, dividend_yield, problem.years, problem.risky_spot)
         is_exercised &= solve_together(problem, legs, shares, market, work, values)
         for spot in range(problem.spots):
             for time in range(problem.times):
