@@ -22,6 +22,7 @@ WINDOW = 5  # the seconds over which a share is averaged
 # FIT_SECONDS after its launch.
 SHOCK_AT = 30
 PORTFOLIOS, BUSY_STOCKS, PATIENCE_SECONDS = 200, 24, 180
+TOTALLED_STOCKS = BUSY_STOCKS, 100
 
 
 class Carrying(NamedTuple):
@@ -170,12 +171,16 @@ def main(address):
     for contender in CONTENDERS:
         compile_kernels(address, contender)
         carried, unpriced = climb(address, contender)
-        figures.append((carried, unpriced, restart(address, contender), totals(address, contender)))
+        waits = [totals(address, contender, stocks) for stocks in TOTALLED_STOCKS]
+        figures.append((carried, unpriced, restart(address, contender), *waits))
     rows = (
         ("Stocks that one worker carries", "16"),
         ("At twice that, seconds that a stock goes unpriced", "5 s"),
         ("Seconds without a price in a rolling restart", "0.2"),
-        (f"Seconds to the first complete totals of {PORTFOLIOS} portfolios", "0.2"),
+        *(
+            (f"Seconds to {PORTFOLIOS} complete totals, on {n} stocks", "0.2")
+            for n in TOTALLED_STOCKS
+        ),
     )
     print(f"| | Today | {SECOND} | Ratio | Target |")
     for (what, target), today, release in zip(rows, *figures, strict=True):
