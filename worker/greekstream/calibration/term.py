@@ -34,7 +34,7 @@ class Floor(NamedTuple):
 
     def felt_nodes(self) -> Floats:
         """A coarse grid of log-moneynesses, out to where it is negligible."""
-        nodes = self.smile.nodes()[::3]
+        nodes = self.smile.nodes()[::3].copy()
         felt: Floats = nodes[self.values(nodes) > _NEGLIGIBLE]
         return felt
 

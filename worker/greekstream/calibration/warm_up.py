@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from greekstream.calibration.expiry import exercise
 from greekstream.calibration.fitter import SurfaceFitter
 from greekstream.calibration.market import Quotes, Stated, black
 from greekstream.calibration.slices import Smiles, slice_at
@@ -20,6 +21,7 @@ def warm_up() -> None:
     stated, fitter = Stated(0, YEAR, 100.0, False, 0.0), SurfaceFitter()
     finish(fitter.refit({YEAR: stated}, {YEAR: quotes._replace(time=quotes.time - 1)}))
     finish(fitter.refit({YEAR: stated}, {YEAR: quotes._replace(bid=price + 0.2, ask=price + 0.4)}))
+    exercise.warm_up()
     found = slice_at(fitter.fits, stated)
     assert found, "these quotes have a fit"
     smiles = Smiles([found], [YEAR], strike, np.array([0, strike.size]), stated.timeline, False)

@@ -1,6 +1,7 @@
 """Prices a made-up book like the real one, so that every kernel which that needs is loaded."""
 
 from collections import Counter
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ class Kind(NamedTuple):
     has_dividends: bool
     is_fitted: bool
     has_volatility: bool  # one that is stated, which a fit falls back on
+
+
+EVERY_KIND = frozenset(map(Kind._make, product(Model, *[(False, True)] * 4)))
 
 
 def kinds_in(engine: Engine, expects_stocks: bool) -> frozenset[Kind]:

@@ -109,6 +109,12 @@ def _carried(
     return out
 
 
+def warm_up() -> None:
+    """The kernel that only American options reach."""
+    none = np.empty(0)
+    _carried(none, np.empty((RHO + 1, 0)), none, np.empty(0, np.intp), none, none, 0.0, 0.0)
+
+
 def premiums(
     quotes: Quotes, stated: Stated, anchor: Conditions, volatility: Floats, at_the_money: float,
     is_direct: bool,

@@ -15,7 +15,7 @@ from greekstream.engine.market.snapshot import MarketSnapshot
 from greekstream.engine.valuation.batch import PricingBatch, Valuation
 from greekstream.messages.priced import QUOTE_STATUSES
 from greekstream.pricing.american.nearby import Priced, imply_nearby
-from greekstream.pricing.compiler import Flags, Floats, Rows, Statuses, kernel, lean_kernel
+from greekstream.pricing.compiler import Flags, Floats, Rows, Statuses, call, kernel, lean_kernel
 from greekstream.pricing.markets import Markets, forwards
 from greekstream.pricing.terms import Model
 from greekstream.steps import Steps
@@ -75,7 +75,7 @@ def invert(
             *terms, priced, markets, sides
         )
         volatility[~(wanted & is_settled)], wanted = np.nan, wanted & ~is_settled
-        is_refit_coming = _check(quotes, status, expected, is_checked, is_missed)
+        is_refit_coming = yield from call(_check, quotes, status, expected, is_checked, is_missed)
         if urgency is Urgency.BUSY or (urgency is Urgency.USUAL and is_refit_coming):
             is_pending, wanted = wanted.any(axis=0), wanted[:0]
     rows, side = np.nonzero(wanted.T)  # by option, so that a chain's share their lattices
