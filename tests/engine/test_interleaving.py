@@ -6,6 +6,8 @@ from itertools import count
 
 import pytest
 
+from greekstream.engine import Pacing
+from greekstream.times import SECOND
 from tests.engine.desk import Desk, spots
 from tests.harness.oracle import european, years_between
 from tests.harness.stage import EXPIRY, NOON, option
@@ -162,3 +164,21 @@ def test_an_idle_symbols_jump_leaves_nothing_behind():
     desk.accept(200.0)
     desk.wait(5)
     assert (desk.engine.market.spots["ACME"].price, desk.engine.book.tables) == (200, {})
+
+
+@pytest.mark.parametrize(("stall", "within"), [(None, 1.1), (600, 3.1)])
+def test_quotes_that_come_behind_other_work_are_not_put_off_for_long(stall, within):
+    """That work is a takeover's, or a tick's that has waited through a stall."""
+    desk = Desk(*CHAINS, fit=True, pacing=Pacing(quote_interval=SECOND // 2))
+    desk.accept(100.0)
+    quote(desk, 0.2)
+    desk.wait(0)
+    if stall:
+        desk.accept(100.0)
+        desk.now += stall * SECOND
+        desk.accept(100.0)
+    else:
+        desk.engine.republish(["ACME"])
+    quote(desk, 0.3)
+    records = desk.wait(0) + desk.wait(within)
+    assert volatilities(records) == pytest.approx([0.3] * 32, abs=0.003)

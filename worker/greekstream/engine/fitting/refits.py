@@ -30,6 +30,7 @@ from greekstream.times import SECOND
 
 log = logging.getLogger(__name__)
 
+Summary = tuple[int, FittedExpiries | None]  # its tick partition; None if it is no longer fitted
 _MANY, _LONG = 4, SECOND // 10
 _A_CROWD = 24  # with more refits waiting, a first fit leaves most expiries for its next turn
 
@@ -131,9 +132,8 @@ class Refits:
             in_haste = symbol in self._jobs.pressing and len(self._jobs.ready) > _A_CROWD
             in_haste &= not self.spots_may_be_stale  # a file is fitted once, and whole
             refitted = yield from surface.refit(snapshot, self.spots_may_be_stale, in_haste)
-            if symbol in self._jobs.pressing and (
-                refitted.fits.anchors or refitted.outcome.failures
-            ):
+            has_an_answer = refitted.fits.anchors or refitted.outcome.failures
+            if has_an_answer and symbol in self._jobs.pressing:
                 self._jobs.pressing.remove(symbol)
                 self._ledger.prices.pressing.add(symbol)
             if in_haste and surface.news:
@@ -155,10 +155,7 @@ class Refits:
         self._ledger[symbol].awaits_pricing = True
         self._ledger.chain_due(symbol, now, now)
 
-    def take_summaries(
-        self, most: int | None = None
-    ) -> dict[str, tuple[int, FittedExpiries | None]]:
-        """By underlying, with its tick partition. None for one that is no longer fitted."""
+    def take_summaries(self, most: int | None = None) -> dict[str, Summary]:
         summaries = {}
         for symbol in list(self._summaries)[:most]:
             owner, refit = self._summaries.pop(symbol)

@@ -12,6 +12,7 @@ OUTDATED = 0  # in place of a digest
 # book, the longer, so that loading n options costs time in proportion to n.
 _CHANGE_PAUSE = SECOND // 20
 _CHANGE_PAUSE_PER_OPTION = 50
+_LONGEST_STRETCH = 3 * SECOND
 
 
 class Entry:
@@ -87,7 +88,8 @@ class Ledger(dict[str, Entry]):
 
     def stretched(self, interval: int, now: int) -> int:
         """Where prices are late, what quotes cause comes with every other round."""
-        return interval and max(interval, 3 * self.prices.longest_wait(now) // 2)
+        since = next(iter(self.prices.ready.values()), 0) or now  # 0 if no tick made it due
+        return interval and max(interval, min(3 * (now - since) // 2, _LONGEST_STRETCH))
 
     def chain_due(self, underlying: str, due_at: int, now: int) -> None:
         if self._pacing.min_interval:

@@ -50,7 +50,9 @@ class SurfacePublisher:
         async with self._turn:
             owned = self._engine.market.owned  # or a retry could follow a successor's record
             self._unsent = {name: held for name, held in self._unsent.items() if held[0] in owned}
-            self._unsent |= self._engine.refits.take_summaries(most)
+            made = self._engine.refits.take_summaries(most)
+            # While nothing is owned, no successor has begun.
+            self._unsent |= {n: held for n, held in made.items() if held[0] in owned or not owned}
             if not self._unsent:
                 return True
             try:
