@@ -63,9 +63,16 @@ def test_the_example_of_fit_chain_runs():
     assert greeks["price"].between(greeks["bid"], greeks["ask"]).all()
 
 
+DECIMAL = re.compile(r"\d+\.\d+")
+
+
 def test_the_readmes_table_is_what_its_fit_prints():
     (table,), ((_, line), _) = blocks("README.md", "text"), commands("README.md", "fit")
-    assert CliRunner().invoke(main, line).stdout.split() == table.split()
+    printed = CliRunner().invoke(main, line).stdout
+    assert DECIMAL.sub("#", printed).split() == DECIMAL.sub("#", table).split()
+    # Processors round the lattices differently, which may tip a last digit.
+    digits = ([int(n.replace(".", "")) for n in DECIMAL.findall(t)] for t in (printed, table))
+    assert next(digits) == pytest.approx(next(digits), abs=1, rel=0)
 
 
 def test_the_price_record_is_one_that_its_replay_prints():
