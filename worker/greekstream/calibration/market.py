@@ -45,7 +45,7 @@ class Quotes(NamedTuple):
             np.where(sound & (side > 0) & (side < np.inf), side, np.nan)
             for side in (ordered.bid, ordered.ask)
         )
-        return Quotes(*ordered[:3], bid, ask, *ordered[5:])
+        return ordered._replace(bid=bid, ask=ask)
 
     @property
     def is_two_sided(self) -> Flags:

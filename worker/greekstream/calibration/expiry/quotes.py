@@ -138,7 +138,7 @@ class ExpiryQuotes:
             its_own = volatility * np.sqrt(stated.years / years) / self._shrunk
             then = black(is_call, strike, its_own, forwards, years, np.full(years.size, rate))
             offset = linear.offset + linear.slope * (then - scale * european)
-            linear = Linear(linear.slope * scale, offset, *linear[2:])
+            linear = linear._replace(slope=linear.slope * scale, offset=offset)
         return EuropeanTwins(forward, today, volatility, european, linear)
 
     def _moved_to_today(self) -> Quotes:

@@ -76,36 +76,31 @@ def _bands(
     strike: Floats, time: Rows, shrunk: Floats, events: Rows, level: float,
 ) -> Floats:  # fmt: skip
     bands, narrowest, newest, most_left = np.empty((5, bid.size)), math.inf, -(2**62), 0.0
-    mid, width, low, high, doubt = bands[0], bands[1], bands[2], bands[3], bands[4]
+    mid, width, low, high, trust = bands[0], bands[1], bands[2], bands[3], bands[4]
     for i in range(bid.size):
         mid[i] = half[i] + (bid[i] if bid[i] > 0 else 0.0)
         low[i], high[i] = -1.0 if bid[i] > 0 else -math.inf, 1.0 if ask[i] > 0 else math.inf
         narrowest = min(narrowest, half[i]) if half[i] > 0 else narrowest
         if two_sided[i]:
             newest, most_left = max(newest, time[i]), max(most_left, shrunk[i])
-    narrowest, out_of_date = (
-        max(_NARROWEST * level, narrowest / 2 if narrowest < math.inf else 0.0),
-        0,
-    )
+    narrowest = max(_NARROWEST * level, narrowest / 2 if narrowest < math.inf else 0.0)
+    doubt, out_of_date = np.empty(bid.size), 0
     # A quote ages as fast as the volatility can move it, so a cheap one may stand all day.
     for i in range(bid.size):
         width[i], time_value = max(half[i], narrowest), mid[i]
         for other in (i - 1, i + 1):
             if 0 <= other < bid.size and strike[other] == strike[i]:
                 time_value = min(time_value, mid[other])
-        minutes, decay = (
-            max(newest - time[i], 0) / (60 * SECOND),
-            max(1 - shrunk[i] / most_left, 0.0),
-        )
-        doubt[i] = (minutes * _DRIFT**2 + (_DECAY_DOUBT * decay) ** 2) * (
-            time_value / width[i]
-        ) ** 2
+        minutes = max(newest - time[i], 0) / (60 * SECOND)
+        decay = max(1 - shrunk[i] / most_left, 0.0)
+        drift = minutes * _DRIFT**2 + (_DECAY_DOUBT * decay) ** 2
+        doubt[i] = drift * (time_value / width[i]) ** 2
         for event in events:
             doubt[i] += _OVERTAKEN * (time[i] < event <= newest)
         out_of_date += doubt[i] > _OUT_OF_DATE
     # The volatility moves them all alike, so many that are out of date say no more than one.
     for i in range(bid.size):
-        bands[4, i] = 1 / (1 + doubt[i] * (out_of_date if doubt[i] > _OUT_OF_DATE else 1))
+        trust[i] = 1 / (1 + doubt[i] * (out_of_date if doubt[i] > _OUT_OF_DATE else 1))
     return bands
 
 

@@ -170,7 +170,7 @@ class PricingBatch:
         """By the spot."""
         step = _SPOT_STEP * np.abs(markets.spot) + 1e-300
         up, down = (
-            self.volatility(snapshot, Markets(markets.spot + move, *markets[1:]))
+            self.volatility(snapshot, markets._replace(spot=markets.spot + move))
             for move in (step, -step)
         )
         slope: Floats = (up - down) / (2 * step).repeat(self.starts[1:] - self.starts[:-1])

@@ -33,7 +33,7 @@ class Conditions:
         pays_cash = self.model is Model.BLACK_SCHOLES
         cash = np.array(inputs.dividends if pays_cash else (), np.float64)
         self._ex_times, self._amounts = cash.reshape(-1, 2).T.copy()
-        self._paid_by = np.append(0.0, self._amounts).cumsum() if cash.size else np.zeros(1)
+        self._paid_by = np.append(0.0, self._amounts).cumsum()
         self.slices: list[Slice] = []  # as of the last markets given
         self._made_for: tuple[Fits | None, float] = None, 1.0
 

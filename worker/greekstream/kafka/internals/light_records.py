@@ -1,4 +1,4 @@
-"""A consumer's records, at less than half the cost of aiokafka's own, which is most of a tick's."""
+"""A consumer's records as structs, which cost less to make and free than aiokafka's dataclass."""
 
 from collections import OrderedDict
 from collections.abc import Iterator
